@@ -1,0 +1,116 @@
+"""python -m codegen: generate and compile kernels ahead of their first use."""
+
+import argparse
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+from . import cache
+from .isa import ISAS, available_isas, find_isa
+from .library import KernelLibrary, Library, SupportLibrary
+from .paths import cache_directory
+from .selection import choose_isa
+from .spec import MAX_DEGREE, KernelSpec
+from .toolchain import BuildError
+
+
+def parse_numbers(text: str, what: str, lowest: int, highest: int) -> list[int]:
+    """The numbers in a list such as 1,3,5-6."""
+    numbers: set[int] = set()
+    for item in text.replace("–", "-").split(","):
+        match = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", item)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise ValueError(
+                f"{what}: cannot read {item!r}; give numbers or rising ranges "
+                f"from {lowest} to {highest}, such as {lowest},{highest} or {lowest}-{highest}"
+            )
+        first, last = int(match[1]), int(match[2] or match[1])
+        if first < lowest or last > highest:
+            raise ValueError(f"{what}: {item.strip()} is not supported; use {lowest} to {highest}")
+        numbers.update(range(first, last + 1))
+    return sorted(numbers)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m codegen", description=__doc__)
+    add = parser.add_argument
+    add("--degrees", default="1-6", help=f"such as 2 or 1,3,5-6; at most {MAX_DEGREE} (default 1-6)")
+    add("--dims", default="2,3", help="2, 3 or 2,3 (default both)")
+    add("--isa", help=f"of {', '.join(ISAS)}; commas join several (default: this CPU's fastest)")
+    add("--out", type=Path, help="where C files and libraries go (default: the kernel cache)")
+    add("--jobs", type=int, default=os.cpu_count() or 1, help="builds at once (default: all cores)")
+    add("--no-compile", action="store_true", help="only write C; any --isa is then allowed")
+    return parser
+
+
+def _libraries(options: argparse.Namespace) -> list[Library]:
+    degrees = parse_numbers(options.degrees, "--degrees", 1, MAX_DEGREE)
+    dims = parse_numbers(options.dims, "--dims", 2, 3)
+    if options.jobs < 1:
+        raise ValueError(f"--jobs must be at least 1, not {options.jobs}")
+    names = [name.strip() for name in options.isa.split(",")] if options.isa else [None]
+    if options.no_compile:
+        isas = [find_isa(name or available_isas()[0]) for name in names]
+    else:
+        isas = [choose_isa(name) for name in names]
+    # Slowest first, so that no long build starts last.
+    kernels = [
+        KernelLibrary(KernelSpec(dim, degree), isa)
+        for degree in reversed(degrees)
+        for dim in reversed(dims)
+        for isa in dict.fromkeys(isas)
+    ]
+    return [*kernels] if options.no_compile else [SupportLibrary(), *kernels]
+
+
+def _make(library: Library, root: Path, compiled: bool) -> str:
+    start = time.perf_counter()
+    if compiled:
+        cache.build(library, root)
+    cache.write_sources(library, root)
+    verb = "compiled" if compiled else "generated"
+    return f"{library.name} {verb} in {time.perf_counter() - start:.1f} s"
+
+
+def _make_all(libraries: Sequence[Library], root: Path, compiled: bool, jobs: int) -> Iterator[str]:
+    missing = []
+    for library in libraries:
+        if compiled and cache.find(library, root):
+            cache.write_sources(library, root)
+            yield f"{library.name} is cached"
+        else:
+            missing.append(library)
+    if missing:
+        pool = ProcessPoolExecutor(min(jobs, len(missing)))
+        try:
+            tasks = [pool.submit(_make, library, root, compiled) for library in missing]
+            yield from (task.result() for task in as_completed(tasks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if options.out:
+        os.environ["GHOSTCUT_CACHE"] = str(options.out)
+    root = cache_directory()
+    try:
+        libraries = _libraries(options)
+        progress = _make_all(libraries, root, not options.no_compile, options.jobs)
+        for done, line in enumerate(progress, 1):
+            print(f"[{done}/{len(libraries)}] {line}", flush=True)
+    except (ValueError, BuildError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError) else 1
+    except KeyboardInterrupt:
+        return 130
+    print(f"Kernels are in {root}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,106 @@
+"""The 1D matrices that kernels are made of, to 50 digits, held as fractions until printed."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import permutations
+from typing import Any
+
+import mpmath
+import sympy
+
+from . import symbolic
+from .contraction import NEGLIGIBLE, Table
+
+
+@dataclass(frozen=True)
+class Element:
+    nodes: tuple[Fraction, ...]
+    gauss_points: tuple[Fraction, ...]  # with the nodes, the 2k + 1 moment points
+    mass: Table
+    stiffness: Table
+    jumps: Table
+    to_gauss: Table  # values at the nodes to values at the Gauss points
+    second_derivative: Table  # at the nodes
+    moment_second_derivative: Table  # of the moment points' own Lagrange basis, at those points
+    # With T = to_modes: mass = Tᵀ diag(mode_mass) T and stiffness = Tᵀ diag(mode_stiffness) T.
+    to_modes: Table
+    mode_mass: tuple[Fraction, ...]
+    mode_stiffness: tuple[Fraction, ...]
+
+
+@cache
+def derive(degree: int) -> Element:
+    x = symbolic.x
+    basis = [sympy.Poly(phi.evalf(60), x) for phi in symbolic.lagrange_basis(degree)]
+    nodes = [node.evalf(60) for node in symbolic.nodes(degree)]
+    gauss = sympy.Poly(sympy.legendre(degree, 2 * x - 1), x).nroots(n=60, maxsteps=200)
+    mass, stiffness = symbolic.mass_matrix(degree), symbolic.stiffness_matrix(degree)
+    to_modes, mode_mass, mode_stiffness = _diagonalise(mass, stiffness)
+    return Element(
+        nodes=_fractions(nodes),
+        gauss_points=_fractions(gauss),
+        mass=_table(mass.tolist()),
+        stiffness=_table(stiffness.tolist()),
+        jumps=_table(symbolic.jump_matrix(degree).tolist()),
+        to_gauss=_table([[phi.eval(z) for phi in basis] for z in gauss]),
+        second_derivative=_second_derivative(nodes),
+        moment_second_derivative=_second_derivative(nodes + gauss),
+        to_modes=to_modes,
+        mode_mass=mode_mass,
+        mode_stiffness=mode_stiffness,
+    )
+
+
+def _fractions(values: Any) -> tuple[Fraction, ...]:
+    exact = (Fraction(str(sympy.N(value, symbolic.DIGITS))) for value in values)
+    return tuple(value if abs(value) > NEGLIGIBLE else Fraction(0) for value in exact)
+
+
+def _table(rows: Any) -> Table:
+    return tuple(_fractions(row) for row in rows)
+
+
+def _second_derivative(points: list[sympy.Float]) -> Table:
+    """ℓⱼ″(zᵢ) for the Lagrange basis on the points z: the barycentric derivative, squared."""
+    with mpmath.workdps(60):
+        z = [mpmath.mpf(point) for point in points]
+        products = [mpmath.fprod(a - b for b in z if b != a) for a in z]
+        first = mpmath.zeros(len(z))
+        for i, j in permutations(range(len(z)), 2):
+            first[i, j] = products[i] / products[j] / (z[i] - z[j])
+            first[i, i] -= first[i, j]
+        return _table((first * first).tolist())
+
+
+def _diagonalise(
+    mass: sympy.Matrix, stiffness: sympy.Matrix
+) -> tuple[Table, tuple[Fraction, ...], tuple[Fraction, ...]]:
+    with mpmath.workdps(60):
+        factor = mpmath.cholesky(mpmath.matrix(mass.evalf(60).tolist()))
+        inverse = factor**-1
+        reduced = inverse * mpmath.matrix(stiffness.evalf(60).tolist()) * inverse.T
+        values, vectors = mpmath.eigsy((reduced + reduced.T) / 2)
+        rows, eigenvalues = _table((vectors.T * factor.T).tolist()), _fractions(values)
+    pivots = _pivots(rows)
+    return (
+        tuple(tuple(entry / p for entry in row) for row, p in zip(rows, pivots, strict=True)),
+        tuple(p * p for p in pivots),
+        tuple(p * p * value for p, value in zip(pivots, eigenvalues, strict=True)),
+    )
+
+
+def _pivots(rows: Table) -> list[Fraction]:
+    """One entry a row to scale to 1, each in its own column of the even or the odd half.
+
+    That saves a multiplication for every output, in the matrix and in its transpose.
+    """
+    taken: set[tuple[bool, int]] = set()
+    pivots = []
+    for row in rows:
+        even = row[0] * row[-1] > 0
+        free = [i for i in range((len(row) + even) // 2) if (even, i) not in taken]
+        column = max(free, key=lambda i: abs(float(row[i])))
+        taken.add((even, column))
+        pivots.append(row[column] or row[0])
+    return pivots

@@ -1,0 +1,64 @@
+"""Instruction sets, as data. `templates/isa_<name>.h` holds each one's loads and stores."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+
+
+@dataclass(frozen=True)
+class Isa:
+    name: str
+    lanes: int
+    flags: tuple[str, ...]
+    features: tuple[str, ...]  # the CPU features that the flags let the compiler use
+    spelling: Mapping[str, str] = field(compare=False, repr=False)
+
+
+def _intrinsics(prefix: str) -> dict[str, str]:
+    return {
+        "add": prefix + "_add_pd({}, {})",
+        "sub": prefix + "_sub_pd({}, {})",
+        "mul": prefix + "_mul_pd({}, {})",
+        "fma": prefix + "_fmadd_pd({}, {}, {})",
+        "broadcast": prefix + "_set1_pd({})",
+        "load": prefix + "_loadu_pd({})",
+    }
+
+
+_OPERATORS = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "fma": "{} * {} + {}"}
+
+AVX512 = Isa("avx512", 8, ("-mavx512f", "-mfma"), ("avx512f", "avx2", "fma"), _intrinsics("_mm512"))
+AVX2 = Isa("avx2", 4, ("-mavx2", "-mfma"), ("avx2", "fma"), _intrinsics("_mm256"))
+PORTABLE = Isa("portable", 2, (), (), _OPERATORS)
+ISAS = {isa.name: isa for isa in (AVX512, AVX2, PORTABLE)}
+
+
+@cache
+def cpu_features() -> frozenset[str]:
+    """What CPUID and the operating system both allow, as NumPy found it."""
+    from numpy._core import _multiarray_umath
+
+    found = getattr(_multiarray_umath, "__cpu_features__", {})
+    return frozenset(name.lower().replace("fma3", "fma") for name in found if found[name])
+
+
+def available_isas() -> list[str]:
+    """The instruction sets that this CPU runs, widest first."""
+    return [name for name, isa in ISAS.items() if cpu_features().issuperset(isa.features)]
+
+
+def find_isa(name: str) -> Isa:
+    if not isinstance(name, str) or name not in ISAS:
+        raise ValueError(f"isa must be one of {', '.join(ISAS)}, not {name!r}")
+    return ISAS[name]
+
+
+def runnable_isa(name: str) -> Isa:
+    isa = find_isa(name)
+    if name not in available_isas():
+        missing = ", ".join(sorted(set(isa.features) - cpu_features()))
+        raise ValueError(
+            f"isa {name!r} needs {missing}, which this CPU lacks: "
+            f"choose {' or '.join(available_isas())}"
+        )
+    return isa

@@ -1,0 +1,219 @@
+"""Lowering: the interior, cut-cell and ghost-penalty kernels as IR programs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from .access import IndexedRows, RunRows
+from .contraction import add, contract, transpose
+from .element import Element
+from .ir import Line, Position, Program, count_operations, drop_unused
+from .spec import AXES, KernelSpec
+
+# Beyond this many operations a kernel loops over its lines, to stay in the instruction cache.
+UNROLL_LIMIT = 700
+
+
+@dataclass(frozen=True)
+class Kernel:
+    kind: str  # names the template
+    name: str
+    rows: int
+    program: Program
+
+
+def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
+    def kernel(kind: str, name: str, rows: int, record: Callable[..., None]) -> Kernel:
+        program = Program(unrolled=False)
+        record(program, spec, element, lanes)
+        if count_operations(program.body).total() <= UNROLL_LIMIT:
+            program = Program(unrolled=True)
+            record(program, spec, element, lanes)
+        drop_unused(program.body)
+        return Kernel(kind, name, rows, program)
+
+    name, rows = spec.name, spec.cell_rows
+    return [
+        kernel("run", f"interior_run_{name}", rows, partial(interior, in_runs=True)),
+        kernel("interior", f"interior_{name}", rows, partial(interior, in_runs=False)),
+        kernel("cut", f"cut_{name}", rows, cut),
+        *(
+            kernel("ghost", f"ghost_{name}_{AXES[a]}", spec.face_rows(a), partial(ghost, axis=a))
+            for a in range(spec.dim)
+        ),
+    ]
+
+
+def interior(p: Program, spec: KernelSpec, element: Element, lanes: int, in_runs: bool) -> None:
+    """Go to the modes that make both mass and stiffness diagonal, scale, and come back."""
+    n, last = spec.nodes, spec.dim - 1
+    rows = RunRows(p, lanes, spec.degree) if in_runs else IndexedRows(p, lanes)
+    forth, back = element.to_modes, transpose(element.to_modes)
+    cell, shape = p.array("cell", n**spec.dim), [n] * spec.dim
+
+    p.comment("x: gather, nodes to modes")
+    for row in p.repeat(spec.cell_rows):
+        p.write(Line(cell, row * n, 1, n), contract(p, forth, rows.gather(row, n)))
+    if spec.dim == 3:
+        p.comment("y: nodes to modes")
+        for line in p.lines(cell, shape, 1, n):
+            p.write(line, contract(p, forth, p.read(line)))
+    p.comment(f"{AXES[last]}: nodes to modes, scale, modes to nodes")
+    for line in p.lines(cell, shape, last, n):
+        modes = contract(p, forth, p.read(line))
+        scales = replace(line, array="scale")
+        scaled = [p.value("mul", s, mode) for s, mode in zip(scales, modes, strict=True)]
+        p.write(line, contract(p, back, scaled))
+    if spec.dim == 3:
+        p.comment("y: modes to nodes")
+        for line in p.lines(cell, shape, 1, n):
+            p.write(line, contract(p, back, p.read(line)))
+    p.comment("x: modes to nodes, scatter")
+    for row in p.repeat(spec.cell_rows):
+        rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))))
+
+
+def ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int) -> None:
+    """Jᵀ (weights ⊗ mass ⊗ mass) J, with J the jumps across a face normal to `axis`."""
+    k, n, rows = spec.degree, spec.nodes, IndexedRows(p, lanes)
+    face = spec.cell_rows  # nodes on the face
+    jumps, shape = p.array("jumps", k * face), [n] * (spec.dim - 1) + [k]
+    take_jumps = partial(contract, p, element.jumps)
+    spread_jumps = partial(contract, p, transpose(element.jumps))
+    apply_mass = partial(contract, p, element.mass)
+
+    def rows_across(plane: Position) -> list[Position]:
+        if axis == 1:
+            return [plane * spec.points + i for i in range(spec.points)]
+        return [plane + i * n for i in range(spec.points)]
+
+    def weighted(values: Sequence[str]) -> list[str]:
+        return [p.value("mul", f"scale[{j}]", value) for j, value in enumerate(values)]
+
+    p.comment(f"{AXES[axis]}: gather, jumps of derivatives 1 to {k}, weights")
+    if axis == 0:
+        for row in p.repeat(face):
+            p.write(Line(jumps, row, face, k), weighted(take_jumps(rows.gather(row, spec.points))))
+    else:
+        for plane in p.repeat(face // n):
+            for i, column in enumerate(rows.gather_many(rows_across(plane), n, take_jumps)):
+                p.write(Line(jumps, plane * n + i, face, k), weighted(column))
+    for along, name in enumerate(AXES[: spec.dim].replace(AXES[axis], "")):
+        p.comment(f"{name}: mass matrix")
+        for line in p.lines(jumps, shape, along, n):
+            p.write(line, apply_mass(p.read(line)))
+    p.comment(f"{AXES[axis]}: transposed jumps, scatter")
+    if axis == 0:
+        for row in p.repeat(face):
+            rows.scatter(row, spread_jumps(p.read(Line(jumps, row, face, k))))
+    else:
+        for plane in p.repeat(face // n):
+            columns = [p.read(Line(jumps, plane * n + i, face, k)) for i in range(n)]
+            rows.scatter_many(rows_across(plane), columns, spread_jumps)
+
+
+def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    """Σ m u v + w (u Lv + v Lu) over the moment points, with L = Σ scale[i] ∂ᵢ².
+
+    At degree 1 Lu vanishes, and with it the need for w.
+    """
+    n, q, last = spec.nodes, spec.points, spec.dim - 1
+    rows, shape = IndexedRows(p, lanes), [n] * last + [q]
+    fields = ["value", "laplace"][: 1 + (spec.degree > 1)]
+    for field in fields:
+        p.array(field, n**last * q)
+    second, second_t = element.second_derivative, transpose(element.second_derivative)
+
+    def extend(values: list[str]) -> list[str]:
+        return values + contract(p, element.to_gauss, values)
+
+    def reduce(values: list[str]) -> list[str]:
+        return add(p, values[:n], contract(p, transpose(element.to_gauss), values[n:]))
+
+    def plus_scaled(axis: int, values: list[str], base: list[str]) -> list[str]:
+        both = zip(values, base, strict=True)
+        return [p.value("fma", f"scale[{axis}]", value, old) for value, old in both]
+
+    def laplace(line: Line) -> Line:
+        return replace(line, array="laplace")
+
+    def weigh_row(arrays: Sequence[str], row: Position, first_point: Position) -> None:
+        lines = [Line(array, row * n, 1, n) for array in arrays]
+        results = _weigh(p, [extend(p.read(line)) for line in lines], first_point, lanes)
+        for line, result in zip(lines, results, strict=True):
+            p.write(line, reduce(result))
+
+    p.comment("x: gather, second derivative")
+    for row in p.repeat(spec.cell_rows):
+        line, values = Line("value", row * n, 1, n), rows.gather(row, n)
+        p.write(line, values)
+        if spec.degree > 1:
+            p.write(laplace(line), [p.value("mul", "scale[0]", v) for v in contract(p, second, values)])
+    if spec.dim == 3 and spec.degree > 1:
+        p.comment("y: second derivative")
+        for line in p.lines("value", [n] * 3, 1, n):
+            derivative = contract(p, second, p.read(line))
+            p.write(laplace(line), plus_scaled(1, derivative, p.read(laplace(line))))
+    p.comment(f"{AXES[last]}: second derivative, nodes to moment points")
+    for line in p.lines("value", shape, last, n):
+        values = p.read(line)
+        gauss = Line("value", line.start + n * line.stride, line.stride, q - n)
+        p.write(gauss, extend(values)[n:])
+        if spec.degree > 1:
+            total = plus_scaled(last, contract(p, second, values), p.read(laplace(line)))
+            p.write(replace(laplace(line), length=q), extend(total))
+
+    if spec.dim == 2:
+        p.comment("x: nodes to moment points, moments, and back")
+        for row in p.repeat(q):
+            weigh_row(fields, row, row * q)
+    else:
+        planes = [p.array(f"{field}_plane", n * q) for field in fields]
+        p.comment("plane by plane: y and x to moment points, moments, and back")
+        for z in p.repeat(q):
+            for field, plane in zip(fields, planes, strict=True):
+                for i in p.repeat(n):
+                    p.write(Line(plane, i, n, q), extend(p.read(Line(field, z * n * n + i, n, n))))
+            for row in p.repeat(q):
+                weigh_row(planes, row, z * q * q + row * q)
+            for field, plane in zip(fields, planes, strict=True):
+                for i in p.repeat(n):
+                    p.write(Line(field, z * n * n + i, n, n), reduce(p.read(Line(plane, i, n, q))))
+
+    p.comment(f"{AXES[last]}: moment points to nodes, transposed second derivative")
+    for line in p.lines("value", shape, last, q):
+        values, line = reduce(p.read(line)), replace(line, length=n)
+        if spec.degree > 1:
+            tested = reduce(p.read(replace(laplace(line), length=q)))
+            p.write(laplace(line), tested)
+            values = plus_scaled(last, contract(p, second_t, tested), values)
+        p.write(line, values)
+    if spec.dim == 3 and spec.degree > 1:
+        p.comment("y: transposed second derivative")
+        for line in p.lines("value", [n] * 3, 1, n):
+            derivative = contract(p, second_t, p.read(laplace(line)))
+            p.write(line, plus_scaled(1, derivative, p.read(line)))
+    p.comment("x: transposed second derivative, scatter")
+    for row in p.repeat(spec.cell_rows):
+        line = Line("value", row * n, 1, n)
+        values = p.read(line)
+        if spec.degree > 1:
+            values = plus_scaled(0, contract(p, second_t, p.read(laplace(line))), values)
+        rows.scatter(row, values)
+
+
+def _weigh(p: Program, fields: list[list[str]], first: Position, lanes: int) -> list[list[str]]:
+    """The point-wise part of the cut kernel: what multiplies v, and what multiplies Lv."""
+    results: list[list[str]] = [[] for _ in fields]
+    for i, (value, *laplace) in enumerate(zip(*fields, strict=True)):
+        at = (first + i) * lanes
+        if i * lanes % 8 == 0:  # once a cache line
+            for table in ("surface", "volume")[: len(fields)]:
+                p.effect("prefetch_moments", f"{table} + {at}")
+        total = p.value("mul", p.value("load", f"surface + {at}"), value)
+        if laplace:
+            weight = p.value("load", f"volume + {at}")
+            total = p.value("fma", weight, laplace[0], total)
+            results[1].append(p.value("mul", weight, value))
+        results[0].append(total)
+    return results

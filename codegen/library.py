@@ -1,0 +1,49 @@
+"""The libraries that can be built: an element's kernels, and the support code."""
+
+from dataclasses import dataclass
+
+from .isa import Isa
+from .paths import TEMPLATES
+from .spec import KernelSpec
+
+# No fast-math: it would reorder the sums that the generator chose.
+_FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno")
+_SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
+
+
+@dataclass(frozen=True)
+class KernelLibrary:
+    spec: KernelSpec
+    isa: Isa
+
+    @property
+    def name(self) -> str:
+        return f"ghostcut_{self.spec.name}_{self.isa.name}"
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return (*_FLAGS, "-O2", "-ffp-contract=fast", *self.isa.flags)
+
+    def files(self) -> dict[str, str]:
+        from .render import kernel_files  # SymPy is slow to import, and a warm cache needs none
+
+        return kernel_files(self.spec, self.isa)
+
+
+@dataclass(frozen=True)
+class SupportLibrary:
+    """Geometry and vector loops, which depend on neither degree nor instruction set."""
+
+    name: str = "ghostcut_support"
+    # Without contraction, neighbouring cells round their shared face alike on every machine.
+    flags: tuple[str, ...] = (*_FLAGS, "-O3", "-ffp-contract=off")
+
+    def files(self) -> dict[str, str]:
+        def read(name: str) -> str:
+            return (TEMPLATES / name).read_text(encoding="utf-8")
+
+        parts = [f'#include "{self.name}.h"\n', *(read(f"{part}.c") for part in _SUPPORT_PARTS)]
+        return {f"{self.name}.h": read("support.h"), f"{self.name}.c": "\n".join(parts)}
+
+
+Library = KernelLibrary | SupportLibrary

@@ -1,0 +1,46 @@
+#include <immintrin.h>
+
+typedef __m512d vec;
+
+/* In each pair of lanes: entry i of a's pair, then entry j of b's. */
+#define pick(a, b, i, j) _mm512_shuffle_pd(a, b, 0x55 * (i) + 0xaa * (j))
+
+INLINE vec broadcast(double x) { return _mm512_set1_pd(x); }
+
+INLINE __m256d load_half(const double *p, const double *q) {
+  return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(q), 1);
+}
+
+INLINE vec load_pairs(const double *p, const double *q, const double *r, const double *s) {
+  return _mm512_insertf64x4(_mm512_castpd256_pd512(load_half(p, q)), load_half(r, s), 1);
+}
+
+INLINE void add_vector(double *p, vec a) {
+  _mm512_storeu_pd(p, _mm512_add_pd(_mm512_loadu_pd(p), a));
+}
+
+INLINE void add_half_pairs(double *p, double *q, __m256d a) {
+  _mm_storeu_pd(p, _mm_add_pd(_mm_loadu_pd(p), _mm256_castpd256_pd128(a)));
+  _mm_storeu_pd(q, _mm_add_pd(_mm_loadu_pd(q), _mm256_extractf128_pd(a, 1)));
+}
+
+INLINE void add_pairs(double *p, double *q, double *r, double *s, vec a) {
+  add_half_pairs(p, q, _mm512_castpd512_pd256(a));
+  add_half_pairs(r, s, _mm512_extractf64x4_pd(a, 1));
+}
+
+INLINE void add_halves(double *p, double *q, vec a) {
+  _mm256_storeu_pd(p, _mm256_add_pd(_mm256_loadu_pd(p), _mm512_castpd512_pd256(a)));
+  _mm256_storeu_pd(q, _mm256_add_pd(_mm256_loadu_pd(q), _mm512_extractf64x4_pd(a, 1)));
+}
+
+/* Each address takes its pair of a, then its pair of b. */
+INLINE void add_quads(double *p, double *q, double *r, double *s, vec a, vec b) {
+  add_halves(p, q, _mm512_permutex2var_pd(a, _mm512_set_epi64(11, 10, 3, 2, 9, 8, 1, 0), b));
+  add_halves(r, s, _mm512_permutex2var_pd(a, _mm512_set_epi64(15, 14, 7, 6, 13, 12, 5, 4), b));
+}
+
+/* The last lane of `before`, then all but the last of a. */
+INLINE vec shift_in(vec before, vec a) {
+  return _mm512_permutex2var_pd(before, _mm512_set_epi64(14, 13, 12, 11, 10, 9, 8, 7), a);
+}

@@ -1,0 +1,30 @@
+/* Two lanes: the width of both NEON and SSE2. */
+typedef double vec __attribute__((vector_size(16)));
+
+/* Entry i of a, then entry j of b. */
+INLINE vec pick(vec a, vec b, int i, int j) { return (vec){a[i], b[j]}; }
+
+INLINE vec broadcast(double x) { return (vec){x, x}; }
+
+INLINE vec load(const double *p) {
+  vec a;
+  memcpy(&a, p, sizeof a);
+  return a;
+}
+
+INLINE vec load_pairs(const double *p) { return load(p); }
+
+INLINE void add_vector(double *p, vec a) {
+  a += load(p);
+  memcpy(p, &a, sizeof a);
+}
+
+INLINE void add_pairs(double *p, vec a) { add_vector(p, a); }
+
+INLINE void add_quads(double *p, vec a, vec b) {
+  add_vector(p, a);
+  add_vector(p + 2, b);
+}
+
+/* The last lane of `before`, then the first of a. */
+INLINE vec shift_in(vec before, vec a) { return pick(before, a, 1, 0); }

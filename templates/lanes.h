@@ -1,0 +1,26 @@
+/* Point each lane at its item's rows. Lanes past the last item repeat it, and add zero to it. */
+INLINE void select_lanes(const int32_t *lane[LANES], const int32_t *rows, int rows_per_item,
+                         int64_t first, int64_t count) {
+  UNROLL
+  for (int i = 0; i < LANES; ++i)
+    lane[i] = rows + (first + i < count ? first + i : count - 1) * rows_per_item;
+}
+
+/* Scale factors in the first `live` lanes, and zero in the rest. */
+static void fill_scales(vec *scale, const double *factors, int size, int64_t live) {
+  vec mask = broadcast(1.0);
+  for (int64_t i = live; i < LANES; ++i) mask[i] = 0.0;
+  for (int i = 0; i < size; ++i) scale[i] = mask * factors[i];
+}
+
+INLINE void add_lanes(double *w, const int32_t *const lane[LANES], int row, vec a) {
+  UNROLL
+  for (int i = 0; i < LANES; ++i) w[lane[i][row]] += a[i];
+}
+
+/* A prefetch never faults, but C forbids even forming a pointer past an array: use integers. */
+INLINE void prefetch(const double *p, int ahead) {
+  __builtin_prefetch((const void *)((uintptr_t)p + ahead * sizeof *p));
+}
+
+INLINE void prefetch_moments(const double *p) { prefetch(p, 512); }

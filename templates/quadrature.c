@@ -1,0 +1,366 @@
+/* ---- Quadrature rules on regions, by recursion over dimension ---- */
+
+enum { NO_SURFACE = -1, MAX_DEPTH = 20, CROWDED_DEPTH = 3 };
+
+/* By a region's number of axes: how many of one size may be halved, which bounds the time at a
+ * singular curve; and how many functions make one crowded, since each pair of them costs. */
+static const int WIDEST_LEVEL[] = {0, 0, 64, 400};
+static const int CROWD[] = {0, 0, 8, 4};
+/* Low order on a smaller part of a cell's side goes unnoticed. */
+static const double NEGLIGIBLE_SIZE = 2e-5;
+
+static void integrate(Context *context, Region *root, int points, point_list *out);
+
+/* Room for one more point, of any kind. */
+static int64_t append(Context *context, point_list *list) {
+  if (list->count == list->capacity) {
+    const size_t capacity = 2 * (size_t)list->capacity + 256;
+    list->points = resize(&context->arena, list->points, capacity * 3 * sizeof(double));
+    list->weights = resize(&context->arena, list->weights, capacity * 3 * sizeof(double));
+    list->leaves = resize(&context->arena, list->leaves, capacity * 2 * sizeof(int32_t));
+    list->capacity = (int64_t)capacity;
+  }
+  return list->count++;
+}
+
+static inline int64_t add_point(Context *context, const Region *region, const double x[3],
+                                point_list *out) {
+  const int dim = context->settings->dim;
+  const int64_t at = append(context, out);
+  for (int a = 0; a < dim; ++a) out->points[at * dim + a] = region->lower[a] + region->size[a] * x[a];
+  return at;
+}
+
+static double base_point(const Context *context, const point_list *base, int64_t i, double x[3]) {
+  const int dim = context->settings->dim;
+  for (int a = 0; a < 3; ++a) x[a] = a < dim ? base->points[i * dim + a] : 0.0;
+  return base->weights[i];
+}
+
+/* The rule of a base. It is valid until the next rule with as many axes. */
+static const point_list *base_rule(Context *context, Region *base, int points) {
+  point_list *rule = &context->base[count_axes(base->axes)];
+  rule->count = 0;
+  integrate(context, base, points, rule);
+  return rule;
+}
+
+static void add_segment(Context *context, const Region *region, double x[3], double weight,
+                        int axis, double from, double to, int points, point_list *out) {
+  const double *nodes = context->settings->gauss_points + points * MAX_GAUSS;
+  const double *weights = context->settings->gauss_weights + points * MAX_GAUSS;
+  weight *= (to - from) * region->size[0] * region->size[1] * region->size[2];
+  for (int i = 0; i < points; ++i) {
+    x[axis] = from + (to - from) * nodes[i];
+    const int64_t at = add_point(context, region, x, out);
+    out->weights[at] = weight * weights[i];
+  }
+}
+
+static void add_box(Context *context, const Region *region, int axes, double x[3], double weight,
+                    int points, point_list *out) {
+  const int axis = has_axis(axes, 2) ? 2 : has_axis(axes, 1);
+  if (count_axes(axes) == 1) {
+    add_segment(context, region, x, weight, axis, 0.0, 1.0, points, out);
+    return;
+  }
+  for (int i = points * MAX_GAUSS; i < points * MAX_GAUSS + points; ++i) {
+    x[axis] = context->settings->gauss_points[i];
+    const double share = weight * context->settings->gauss_weights[i];
+    add_box(context, region, axes & ~(1 << axis), x, share, points, out);
+  }
+}
+
+/* A surface point. context->signs must be UNDECIDED for the functions that vanish there. */
+static void add_surface_point(Context *context, const Region *region, const double x[3],
+                              const double area[3]) {
+  const int dim = context->settings->dim;
+  point_list *out = context->surface;
+  const int64_t at = add_point(context, region, x, out);
+  for (int a = 0; a < dim; ++a)
+    out->weights[at * dim + a] = area[a] * region->size[(a + 1) % 3] * region->size[(a + 2) % 3];
+  int first = 0, last = region->terms - 1;
+  if (last > 0) state_of(context, region);
+  while (first < last && !context->keep[first]) ++first;
+  while (last > first && !context->keep[last]) --last;
+  out->leaves[2 * at] = region->term[first].leaf;
+  out->leaves[2 * at + 1] = region->term[last].leaf;
+}
+
+/* The zero of function `own` at x, where it is the domain's boundary. Without a height direction
+ * every axis is tried, and each takes the square of the normal along it as its share. */
+static void add_root(Context *context, const Region *region, const Plan *plan, const Curve *lines,
+                     int own, const double x[3], double weight) {
+  for (int f = 0; f < region->functions; ++f)
+    if (f != own) context->signs[f] = curve_value(&lines[f], x[plan->axis]) < 0 ? -1 : 1;
+  context->signs[own] = -1;
+  const int below = state_of(context, region);
+  context->signs[own] = 1;
+  if (state_of(context, region) == below) return;
+  double area[3];
+  gradient_at(&region->function[own], x, area);
+  const double along = fabs(area[plan->axis]);
+  const double squared = area[0] * area[0] + area[1] * area[1] + area[2] * area[2];
+  if (!(along > 0 && squared > 0)) return;
+  const double scale = (below == INSIDE ? weight : -weight) * (plan->monotone ? 1 / along : along / squared);
+  for (int a = 0; a < 3; ++a) area[a] *= scale;
+  context->signs[own] = UNDECIDED;
+  add_surface_point(context, region, x, area);
+}
+
+static int segment_is_inside(Context *context, const Region *region, const Curve *lines,
+                             double from, double to) {
+  for (int f = 0; f < region->functions; ++f)
+    context->signs[f] = curve_value(&lines[f], 0.5 * (from + to)) < 0 ? -1 : 1;
+  return state_of(context, region) == INSIDE;
+}
+
+/* Above each point of the base: volume points unless `out` is NULL, and one function's surface. */
+static void add_columns(Context *context, const Region *region, Plan *plan, int surface,
+                        point_list *out) {
+  const int axis = plan->axis, count = region->functions;
+  const int points = region->term ? context->settings->inner_points : plan->points;
+  const point_list *base = base_rule(context, &plan->base, plan->points);
+  Curve *lines = NEW(&context->arena, Curve, count);
+  double *stops = NEW(&context->arena, double, count * MAX_NODES + 2);
+  for (int64_t i = 0; i < base->count; ++i) {
+    double x[3], roots[MAX_NODES];
+    const double weight = base_point(context, base, i, x);
+    int segments = 0;
+    stops[0] = 0.0;
+    for (int f = 0; f < count; ++f) restrict_to_line(&region->function[f], axis, x, &lines[f]);
+    for (int f = 0; f < count; ++f) {
+      if (!out && f != surface) continue;
+      const double slack = region->term ? 0.0 : region->function[f].slack;
+      const int found = plan->monotone ? monotone_root(&lines[f], roots)
+                                       : all_roots(&lines[f], slack, !region->term, roots);
+      for (int r = 0; r < found; ++r) {
+        x[axis] = roots[r];
+        if (f == surface) add_root(context, region, plan, lines, f, x, weight);
+        int at = ++segments;
+        for (; at > 1 && stops[at - 1] > roots[r]; --at) stops[at] = stops[at - 1];
+        stops[at] = roots[r];
+      }
+    }
+    stops[++segments] = 1.0;
+    for (int s = 0; out && s < segments; ++s) {
+      const double from = stops[s], to = stops[s + 1];
+      if (to > from && (!region->term || segment_is_inside(context, region, lines, from, to)))
+        add_segment(context, region, x, weight, axis, from, to, points, out);
+    }
+  }
+}
+
+/* The boundary that lies in a face of the region. `flips` marks the functions that change sign
+ * there. The box on the domain's side takes it, so it is counted once and activates no other. */
+static void add_face(Context *context, const Region *region, int axis, int side,
+                     const int8_t *flips, int points) {
+  Region face = base_of(context, region, axis, region->functions);
+  for (int f = 0; f < region->functions; ++f)
+    face.function[face.functions++] = on_face(&context->arena, &region->function[f], axis, side);
+  const point_list *rule = base_rule(context, &face, points);
+  int8_t *signs = context->signs;
+  for (int64_t i = 0; i < rule->count; ++i) {
+    double x[3], area[3] = {0.0, 0.0, 0.0};
+    area[axis] = (side ? 1 : -1) * base_point(context, rule, i, x);
+    x[axis] = side;
+    for (int f = 0; f < region->functions; ++f) signs[f] = value_at(&region->function[f], x) < 0 ? -1 : 1;
+    if (state_of(context, region) != INSIDE) continue;
+    for (int f = 0; f < region->functions; ++f) signs[f] = (int8_t)(flips[f] ? -signs[f] : signs[f]);
+    if (state_of(context, region) != OUTSIDE) continue;
+    for (int f = 0; f < region->functions; ++f) signs[f] = flips[f] ? UNDECIDED : signs[f];
+    add_surface_point(context, region, x, area);
+  }
+}
+
+/* Factor out the zeros that lie in the region's faces, which no height function would find. */
+static void peel_faces(Context *context, Region *region, int points) {
+  const int count = region->functions;
+  int8_t *flips = NEW(&context->arena, int8_t, 6 * count);
+  for (int f = 0; f < count; ++f) {
+    drop_noise(&region->function[f]);
+    for (int face = 0; face < 6; ++face)
+      flips[face * count + f] = deflate(&context->arena, &region->function[f], face / 2, face % 2) % 2;
+  }
+  for (int face = 0; region->term && face < 6; ++face)
+    if (memchr(flips + face * count, 1, (size_t)count))
+      add_face(context, region, face / 2, face % 2, flips + face * count, points);
+}
+
+/* Whether a function takes both signs on a lattice, as one that only touches zero does not. */
+static int changes_sign(const Region *region) {
+  for (const Poly *f = region->function; f < region->function + region->functions; ++f) {
+    double low = 0.0, high = 0.0;
+    for (int i = 0; i < 125; ++i) {
+      const double value = value_at(f, (double[]){i % 5 / 4.0, i / 5 % 5 / 4.0, i / 25 / 4.0});
+      low = smaller(low, value), high = larger(high, value);
+    }
+    if (low < -4 * f->slack && high > 4 * f->slack) return 1;
+  }
+  return 0;
+}
+
+static void add_surface(Context *context, const Region *region, Plan *plan, int own) {
+  if (plan->monotone) {
+    add_columns(context, region, plan, own, NULL);
+    return;
+  }
+  for (plan->axis = 0; plan->axis < 3; ++plan->axis) {
+    if (region->function[own].n[plan->axis] == 1) continue;
+    eliminate(context, region, own, plan);
+    add_columns(context, region, plan, own, NULL);
+  }
+}
+
+/* Integrate if there are good height directions, or if we `insist`. Returns whether we did. */
+static int try_region(Context *context, const Region *region, int points, int insist,
+                      point_list *out) {
+  const int surfaces = region->term ? region->functions : 0;
+  Plan *plans = NEW(&context->arena, Plan, surfaces + 1), *volume = plans;
+  int good = 1;
+  for (int f = 0; f < surfaces && (good || insist); ++f)
+    good &= make_plan(context, region, f, points, insist, &plans[f]);
+  const int shared = surfaces == 1 && plans[0].monotone;
+  if (!shared && (good || insist)) {
+    volume = &plans[surfaces];
+    good &= make_plan(context, region, EVERY_FUNCTION, points, insist, volume);
+  }
+  if (!good && !insist) return 0;
+  if (!good && relative_size(context, region, varying_axes(region)) > NEGLIGIBLE_SIZE)
+    context->lost_order |= changes_sign(region);
+  add_columns(context, region, volume, shared ? 0 : NO_SURFACE, out);
+  for (int f = 0; f < surfaces && !shared; ++f) add_surface(context, region, &plans[f], f);
+  return 1;
+}
+
+/* Returns 0, having added only the boundary in its faces, if the region should be halved. */
+static int visit(Context *context, Region *region, int depth, int points, point_list *out) {
+  peel_faces(context, region, points);
+  const int state = simplify(context, region), axes = count_axes(region->axes);
+  if (state == INSIDE) {
+    const int box_points = region->term ? context->settings->inner_points : points;
+    add_box(context, region, region->axes, (double[3]){0.0}, 1.0, box_points, out);
+  }
+  if (state != UNDECIDED) return 1;
+  const size_t mark = context->arena.count;
+  int done = 1;
+  if (axes == 1) {
+    Plan plan = {.axis = region->axes / 2, .points = points};
+    plan.base = base_of(context, region, plan.axis, 0);
+    add_columns(context, region, &plan, NO_SURFACE, out);
+  } else {
+    const int crowded = region->functions >= CROWD[axes + (region->term && axes == 2)];
+    done = !(crowded && depth < CROWDED_DEPTH) && try_region(context, region, points, 0, out);
+  }
+  release(&context->arena, mark);
+  return done;
+}
+
+/* Level by level, so that a singular point is refined deeply and a singular curve is not. */
+static void integrate(Context *context, Region *root, int points, point_list *out) {
+  if (!root->axes) {
+    const int64_t at = add_point(context, root, (double[3]){0.0}, out);
+    out->weights[at] = 1.0;
+    return;
+  }
+  const size_t mark = context->arena.count;
+  Region *level = root;
+  for (int count = 1, depth = 0; count > 0; ++depth) {
+    int failed = 0;
+    for (int i = 0; i < count; ++i)
+      if (!visit(context, &level[i], depth, points, out)) level[failed++] = level[i];
+    const int give_up = depth == MAX_DEPTH || failed > WIDEST_LEVEL[count_axes(root->axes)];
+    Region *next = NEW(&context->arena, Region, 8 * failed);
+    count = 0;
+    for (Region *region = level; region < level + failed; ++region) {
+      const int axes = varying_axes(region);
+      const size_t before = context->arena.count;
+      if (give_up || relative_size(context, region, axes) < NEGLIGIBLE_SIZE / 16) {
+        try_region(context, region, points, 1, out);
+        release(&context->arena, before);
+        continue;
+      }
+      for (int upper = 0; upper < 8; ++upper)
+        if (!(upper & ~axes)) next[count++] = child_of(context, region, axes, upper);
+    }
+    level = next;
+  }
+  release(&context->arena, mark);
+}
+
+static Region read_piece(Context *context, const piece_list *pieces, int64_t piece) {
+  Arena *arena = &context->arena;
+  const int64_t first = pieces->offsets[piece];
+  const int dim = context->settings->dim, count = (int)(pieces->offsets[piece + 1] - first);
+  Region region = {.axes = (1 << dim) - 1, .functions = count, .terms = count};
+  for (int a = 0; a < 3; ++a) {
+    region.lower[a] = a < dim ? pieces->lower[piece * dim + a] : 0.0;
+    region.size[a] = a < dim ? pieces->size[piece] : 1.0;
+    region.extent[a] = region.size[a] * context->settings->spacing[a];
+  }
+  region.function = NEW(arena, Poly, count);
+  region.term = NEW(arena, Term, count);
+  region.gaps = memcpy(NEW(arena, int32_t, count), pieces->gaps + first, sizeof(int32_t) * (size_t)count);
+  context->states = NEW(arena, int8_t, 3 * count);
+  context->keep = context->states + count;
+  context->signs = context->keep + count;
+  for (int i = 0; i < count; ++i) {
+    const int n = pieces->nodes[first + i];
+    const double *values = pieces->values + pieces->first_value[first + i];
+    Poly f = {.n = {n, n, dim == 3 ? n : 1}};
+    f.c = memcpy(NEW(arena, double, size_of(&f)), values, sizeof(double) * (size_t)size_of(&f));
+    /* Scale by a power of two, which rounds nothing, so that squares cannot overflow. */
+    int exponent;
+    frexp(largest(&f), &exponent);
+    for (int j = 0; j < size_of(&f); ++j) f.c[j] = ldexp(f.c[j], -exponent);
+    f.noise = ldexp(pieces->noise[first + i], -exponent);
+    interpolate(arena, context->settings, &f);
+    f.slack = larger(f.noise, ldexp(pieces->slack[first + i], -exponent));
+    region.function[i] = f;
+    region.term[i] = (Term){pieces->leaves[first + i], i, 1};
+  }
+  return region;
+}
+
+void free_points(point_list *list) {
+  free(list->points);
+  free(list->weights);
+  free(list->leaves);
+  memset(list, 0, sizeof *list);
+}
+
+static __attribute__((noinline)) int64_t add_pieces(
+    Context *context, const piece_list *pieces, int64_t first, int64_t last, int64_t enough,
+    int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order) {
+  for (int64_t piece = first; piece < last; ++piece) {
+    const int full = context->volume->count + context->surface->count >= enough;
+    if (full && pieces->cell[piece] != pieces->cell[piece - 1]) return piece;
+    context->families = context->lost_order = 0;
+    Region region = read_piece(context, pieces, piece);
+    integrate(context, &region, context->settings->outer_points, context->volume);
+    release(&context->arena, 0);
+    volume_ends[piece] = context->volume->count;
+    surface_ends[piece] = context->surface->count;
+    lost_order[piece] |= (int8_t)context->lost_order;
+  }
+  return last;
+}
+
+int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int64_t first,
+                   int64_t last, int64_t enough, point_list *volume, point_list *surface,
+                   int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order) {
+  Context *const volatile context = calloc(1, sizeof(Context));
+  if (!context) return -1;
+  context->settings = settings;
+  context->volume = volume;
+  context->surface = surface;
+  volume->count = surface->count = 0;
+  volatile int64_t next = -1;
+  if (!setjmp(context->arena.out_of_memory))
+    next = add_pieces(context, pieces, first, last, enough, volume_ends, surface_ends, lost_order);
+  release(&context->arena, 0);
+  free(context->arena.blocks);
+  for (int axes = 0; axes < 3; ++axes) free_points(&context->base[axes]);
+  free(context);
+  return next;
+}

@@ -1,0 +1,87 @@
+/* ghostcut's support library: cut-cell quadrature, and loops over vectors. */
+#ifndef GHOSTCUT_SUPPORT_H
+#define GHOSTCUT_SUPPORT_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Declarations */
+enum { MAX_NODES = 13, MAX_GAUSS = 40 };
+enum { INSIDE = -1, UNDECIDED = 0, OUTSIDE = 1 };
+
+/* A domain is an infix expression of terms. gaps[i] is the depth in its tree of the operator
+ * before term i: even for an intersection, odd for a union.
+ *
+ * For each of `count` expressions, find its state from those of its terms. Terms that still
+ * matter afterwards get keep = 1, and their gaps are updated in place. */
+void prune_expressions(int64_t count, const int64_t *offsets, const int8_t *states, int32_t *gaps,
+                       int8_t *keep, int8_t *results);
+
+typedef struct {
+  int dim;
+  double spacing[3];
+  int inner_points, outer_points; /* Gauss points along a height direction, and across it */
+  int adaptive;                   /* whether curvature may raise those numbers */
+  const double *gauss_points, *gauss_weights;   /* [n][MAX_GAUSS] */
+  const double *lobatto_points;                 /* [n][MAX_NODES] */
+  const double *to_hierarchical, *to_bernstein; /* [n][MAX_NODES][MAX_NODES] */
+} rule_settings;
+
+/* Boxes on the unit cell, each with an expression. Every term is a polynomial, negative inside,
+ * given by its values at nodes^dim Gauss-Lobatto points. */
+typedef struct {
+  const int64_t *cell, *offsets;
+  const double *lower, *size;
+  const int32_t *leaves, *gaps, *nodes;
+  const int64_t *first_value;
+  const double *values;
+  const double *noise; /* rounding error of the values */
+  const double *slack; /* interpolation error */
+} piece_list;
+
+/* Points on the unit cell. A surface point has `dim` weights, its outward area vector, and two
+ * leaves: the first and the last term that make the boundary there. */
+typedef struct {
+  int64_t count, capacity;
+  double *points, *weights;
+  int32_t *leaves;
+} point_list;
+
+/* Rules for pieces first, first + 1, ..., stopping before `last` or at the first new cell once
+ * there are `enough` points. Sets the counts of points after each piece, and whether it lost order.
+ * Returns the first piece not done, or -1 when out of memory. */
+int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int64_t first,
+                   int64_t last, int64_t enough, point_list *volume, point_list *surface,
+                   int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order);
+void free_points(point_list *list);
+
+/* Each row of `runs` is a start in `to`, a start in `from`, and a length. */
+void copy_runs(int64_t count, const int64_t *runs, const double *from, double *to);
+void add_runs(int64_t count, const int64_t *runs, const double *from, double *to);
+
+double dot(int64_t count, const double *x, const double *y);
+
+/* y = a x + b y */
+void combine(int64_t count, double a, const double *x, double b, double *y);
+
+/* Interpolation onto runs of fine nodes along x. Each run is a weighted sum of coarse rows,
+ * interpolated along x by `table`, [period][degree + 1]; period is degree or 2 degree. */
+typedef struct {
+  int64_t count;
+  int degree, period;
+  const int64_t *fine_offsets, *entry_offsets;
+  const int32_t *phases, *coarse_lengths, *coarse_starts;
+  const double *weights, *table;
+  double *scratch; /* the longest coarse row, and degree more */
+} transfer_plan;
+void prolong_add(const transfer_plan *plan, const double *coarse, double *fine);
+void restrict_add(const transfer_plan *plan, const double *fine, double *coarse);
+/* End of declarations */
+
+#ifdef __cplusplus
+}
+#endif
+#endif
