@@ -1,0 +1,83 @@
+"""Array idioms that stand in for loops over cells."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+CHUNK_ENTRIES = 1 << 18  # temporaries of this many doubles stay in cache
+
+
+def offsets_of(lengths: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """arange(start, start + length) for each pair, concatenated."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def owners_of(offsets: Array) -> Array:
+    """For each entry of a ragged array, the number of its row."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def chunks(count: int, entries_each: int = 1) -> Iterator[slice]:
+    size = max(1, CHUNK_ENTRIES // entries_each)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label that occurs, with its positions."""
+    order = np.argsort(labels, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(members):
+            yield int(labels[members[0]]), members
+
+
+def index_box(shape: Sequence[int] | Array) -> Array:
+    """All integer points of a box, x fastest."""
+    return np.indices(tuple(shape)[::-1]).reshape(len(shape), -1).T[:, ::-1]
+
+
+def tensor_product(factors: Sequence[Array]) -> Array:
+    """The Kronecker product with x, the first factor, fastest."""
+    result = factors[0]
+    for factor in factors[1:]:
+        result = np.kron(factor, result)
+    return result
+
+
+def apply_along(tensors: Array, matrix: Array, stride: int) -> Array:
+    """Apply a matrix along one axis of flattened tensors: that whose entries are `stride` apart."""
+    rows, columns = matrix.shape
+    count, lines = len(tensors), tensors.shape[1] // columns
+    if stride == 1:
+        result = tensors.reshape(count, lines, columns) @ matrix.T
+    else:
+        result = matrix @ tensors.reshape(count * lines // stride, columns, stride)
+    return result.reshape(count, lines * rows)
+
+
+def apply_tensor(tensors: Array, matrices: Sequence[Array]) -> Array:
+    """Apply one matrix an axis, x first, to each flattened tensor."""
+    stride = 1
+    for matrix in matrices:
+        tensors = apply_along(tensors, matrix, stride)
+        stride *= len(matrix)
+    return tensors
+
+
+def lagrange_values(nodes: Array, points: Array) -> Array:
+    """ℓⱼ(points[i]) at [i, j]; exactly 0 or 1 where a point is a node."""
+    others = ~np.eye(len(nodes), dtype=bool)
+    gaps = np.where(others, nodes[:, None] - nodes, 1.0)
+    return np.where(others, (points[:, None, None] - nodes) / gaps, 1.0).prod(axis=2)
+
+
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2

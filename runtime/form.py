@@ -1,0 +1,54 @@
+"""The numbers that turn kernels into a bilinear form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, apply_along, gauss_rule, lagrange_values, tensor_product
+from .native import Kernels
+
+
+@dataclass(frozen=True)
+class Form:
+    """κ ∇u·∇v + c u v, and the ghost penalty. Boundary terms live in the cut cells' moments."""
+
+    kernels: Kernels
+    spacing: Array
+    kappa: float
+    reaction: float
+    ghost: Array  # [axis, j - 1]: the weight of derivative j's jump, over κ h^(2j-1) / j!²
+
+    def interior(self, mass: Array, stiffness: Array) -> Array:
+        """The interior cell's tensor, from any 1D form of the mass and the stiffness."""
+        dim = len(self.spacing)
+        total = self.reaction * tensor_product([mass] * dim)
+        for axis, h in enumerate(self.spacing):
+            factors = [stiffness if other == axis else mass for other in range(dim)]
+            total += self.kappa / h**2 * tensor_product(factors)
+        return self.spacing.prod() * total
+
+    @property
+    def cut_factors(self) -> Array:
+        """From ∇u·∇v = ½ (Δ(uv) - u Δv - v Δu), on the unit cell."""
+        return -0.5 * self.kappa / self.spacing**2
+
+    def ghost_factors(self, axis: int) -> Array:
+        return self.kappa * self.spacing.prod() / self.spacing[axis] ** 2 * self.ghost[axis]
+
+    def ghost_matrix(self, axis: int) -> Array:
+        """The 1D matrix across a face."""
+        return self.kernels.jumps.T * self.ghost_factors(axis) @ self.kernels.jumps
+
+    def folded(self, volume: Array) -> Array:
+        """The weights on u v that volume moments give: ½ κ Δ(uv) + c u v."""
+        second, total = self.kernels.moment_second_derivative.T, self.reaction * volume
+        for axis, factor in enumerate(self.cut_factors):
+            total -= factor * apply_along(volume, second, len(second) ** axis)
+        return total
+
+    def whole_cell_moments(self) -> Array:
+        """The surface and the volume moments that make an interior cell, as a row of each."""
+        points, weights = gauss_rule(self.kernels.degree + 1)
+        line = weights @ lagrange_values(self.kernels.moment_points, points)
+        volume = self.spacing.prod() * tensor_product([line] * len(self.spacing))[None]
+        return np.stack([self.folded(volume), volume], axis=1)

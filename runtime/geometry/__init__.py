@@ -1,0 +1,1 @@
+"""Domains, and the quadrature rules and moments of their cut cells."""

@@ -1,0 +1,153 @@
+"""Sets of cells or nodes as runs along x, so that they cost what their outline costs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, offsets_of, ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """The integers in [start, stop), for ascending intervals that do not touch."""
+
+    starts: Array
+    stops: Array
+
+    @staticmethod
+    def merge(starts: Array, stops: Array) -> "Intervals":
+        """From intervals in any order, which may overlap or be empty."""
+        filled = starts < stops
+        starts, stops = np.sort(starts[filled]), np.sort(stops[filled])
+        first, last = np.ones((2, len(starts)), dtype=bool)
+        first[1:] = last[:-1] = starts[1:] > stops[:-1]
+        return Intervals(starts[first], stops[last])
+
+    @staticmethod
+    def of(keys: Array) -> "Intervals":
+        return Intervals.merge(keys, keys + 1)
+
+    @staticmethod
+    def union(sets: Iterable["Intervals"]) -> "Intervals":
+        parts = [EMPTY, *sets]
+        return Intervals.merge(
+            np.concatenate([part.starts for part in parts]),
+            np.concatenate([part.stops for part in parts]),
+        )
+
+    @property
+    def lengths(self) -> Array:
+        return self.stops - self.starts
+
+    @cached_property
+    def offsets(self) -> Array:
+        """The position of each interval's first member, and then the number of members."""
+        return offsets_of(self.lengths)
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    @property
+    def nbytes(self) -> int:
+        return self.starts.nbytes + self.stops.nbytes + self.offsets.nbytes
+
+    def keys(self, part: slice | None = None) -> Array:
+        """The members, or those at a slice of positions."""
+        if part is None:
+            return ranges(self.starts, self.lengths)
+        first = int(np.searchsorted(self.offsets, part.start, "right")) - 1
+        last = int(np.searchsorted(self.offsets, part.stop))
+        bounds = self.offsets[first : last + 1]
+        clipped = bounds.clip(part.start, part.stop)
+        return ranges(self.starts[first:last] + (clipped - bounds)[:-1], np.diff(clipped))
+
+    def run_of(self, members: Array) -> Array:
+        return np.searchsorted(self.starts, members, "right") - 1
+
+    def position(self, members: Array) -> Array:
+        run = self.run_of(members)
+        return members - self.starts[run] + self.offsets[run]
+
+    def contains(self, keys: Array) -> Array:
+        if not self.size:
+            return np.zeros(keys.shape, dtype=bool)
+        run = self.run_of(keys)
+        return (run >= 0) & (keys < self.stops[run])
+
+    def shifted(self, by: int) -> "Intervals":
+        return Intervals(self.starts + by, self.stops + by)
+
+    def overlaps(self, other: "Intervals") -> tuple[Array, Array]:
+        """The pairs of an interval of ours and one of `other` that share a member."""
+        first = np.searchsorted(other.stops, self.starts, "right")
+        counts = np.searchsorted(other.starts, self.stops) - first
+        return np.repeat(np.arange(len(counts)), counts), ranges(first, counts)
+
+    def __or__(self, other: "Intervals") -> "Intervals":
+        return Intervals.union([self, other])
+
+    def __and__(self, other: "Intervals") -> "Intervals":
+        ours, theirs = self.overlaps(other)
+        return Intervals(
+            np.maximum(self.starts[ours], other.starts[theirs]),
+            np.minimum(self.stops[ours], other.stops[theirs]),
+        )
+
+    def __sub__(self, other: "Intervals") -> "Intervals":
+        limits = np.iinfo(np.int64)
+        return self & Intervals(np.r_[limits.min, other.stops], np.r_[other.starts, limits.max])
+
+
+EMPTY = Intervals(np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+
+class Lattice:
+    """Numbers the points of a box line by line along x, with 64-bit keys.
+
+    A margin on every side keeps runs on separate lines apart, even after a step to a neighbour.
+    """
+
+    MARGIN = 3
+
+    def __init__(self, shape: Sequence[int] | Array) -> None:
+        self.shape = np.array(shape, dtype=np.int64)
+        self._pitch = self.shape + 2 * self.MARGIN
+        self.strides = np.concatenate([[1], np.cumprod(self._pitch[:-1])])
+
+    def keys(self, indices: Array) -> Array:
+        return (indices + self.MARGIN) @ self.strides
+
+    def indices(self, keys: Array) -> Array:
+        return keys[..., None] // self.strides % self._pitch - self.MARGIN
+
+    def boxes(self, lower: Array, upper: Array) -> Intervals:
+        """The union of boxes, given one a row."""
+        starts, sizes = self.keys(lower), upper - lower
+        for axis in range(len(self.shape) - 1, 0, -1):
+            counts = sizes[:, axis]
+            steps = ranges(np.zeros_like(counts), counts)
+            starts = np.repeat(starts, counts) + steps * self.strides[axis]
+            sizes = np.repeat(sizes[:, :axis], counts, axis=0)
+        return Intervals.merge(starts, starts + sizes[:, 0])
+
+    def clip(self, points: Intervals, lower: Array, upper: Array) -> Intervals:
+        first = self.indices(points.starts)
+        line = points.starts - first[:, 0]
+        starts = np.maximum(points.starts, line + lower[0])
+        stops = np.minimum(points.stops, line + upper[0])
+        within = ((first >= lower) & (first < upper))[:, 1:].all(axis=1) & (starts < stops)
+        return Intervals(starts[within], stops[within])
+
+    def spread(self, points: Intervals, steps: Sequence[int]) -> Intervals:
+        """The set moved by every combination of consecutive `steps` along the axes."""
+        points = Intervals.merge(points.starts + steps[0], points.stops + steps[-1])
+        for stride in self.strides[1:]:
+            points = Intervals.union(points.shifted(step * stride) for step in steps)
+        return points
+
+    def bounds(self, points: Intervals) -> tuple[Array, Array]:
+        """The smallest box around a set that is not empty."""
+        return self.indices(points.starts).min(axis=0), self.indices(points.stops - 1).max(axis=0) + 1

@@ -1,0 +1,108 @@
+"""Recursive bisection of the grid into one box of cells a rank, by weight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..intervals import EMPTY, Intervals, Lattice
+from .team import Team
+
+# What a cut cell and its share of the ghost faces cost, in interior cells, for degrees 1 to 8.
+# From the "cost" rows of the benchmark's first experiment.
+CUT_WEIGHTS = {2: (20, 14, 12, 12, 12, 12, 12, 12), 3: (18, 12, 12, 11, 10, 10, 10, 10)}
+
+Weighted = list[tuple[Intervals, float]]
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Rank r has the box from lower[r] to upper[r], which may be empty. The boxes tile the grid."""
+
+    lattice: Lattice
+    lower: Array
+    upper: Array
+
+    def split(self, points: Intervals, layers: int = 0) -> list[Intervals]:
+        """For each rank, the points in its box or within `layers` of it."""
+        parts = [EMPTY] * len(self.lower)
+        if points.size:
+            lower, upper = self.lower - layers, self.upper + layers
+            low, high = self.lattice.bounds(points)
+            near = ((lower < high) & (upper > low) & (self.lower < self.upper)).all(axis=1)
+            for rank in np.flatnonzero(near):
+                parts[rank] = self.lattice.clip(points, lower[rank], upper[rank])
+        return parts
+
+    def deal(self, team: Team, points: Intervals, layers: int = 0) -> Intervals:
+        """From every rank's points, those in or near our box."""
+        return Intervals.union(team.alltoall(self.split(points, layers)))
+
+    def deal_rows(self, team: Team, keys: Array, rows: Array, layers: int = 0) -> tuple[Array, Array]:
+        """Likewise for ascending keys that each have a row of data. A key may arrive twice."""
+        chosen = [np.searchsorted(keys, part.keys()) for part in self.split(Intervals.of(keys), layers)]
+        received = team.alltoall([(keys[i], rows[i]) for i in chosen])
+        keys, rows = (np.concatenate(column) for column in zip(*received, strict=True))
+        order = np.argsort(keys, kind="stable")
+        return keys[order], rows[order]
+
+    def of_nodes(self, degree: int) -> "Partition":
+        """A node belongs to the box above it, so that any rank can tell any node's owner."""
+        cells = self.lattice.shape
+        lower, upper = (degree * ends + (ends == cells) for ends in (self.lower, self.upper))
+        return Partition(Lattice(degree * cells + 1), lower, upper)
+
+    def coarsened(self, factors: Array) -> "Partition":
+        shape, lower, upper = (-(-a // factors) for a in (self.lattice.shape, self.lower, self.upper))
+        return Partition(Lattice(shape), lower, upper)
+
+
+def bisect(lattice: Lattice, cells: Weighted, parts: int, team: Team) -> Partition:
+    """Each rank brings any share of the cells; only sums over planes of cells are exchanged."""
+    lower = np.zeros((parts, len(lattice.shape)), np.int64)
+    upper = np.tile(lattice.shape, (parts, 1))
+    level = [(0, parts, cells)]
+    while level := [node for node in level if node[1] - node[0] > 1]:
+        local = [_plane_weights(lattice, sets, lower[a], upper[a]) for a, _, sets in level]
+        total = team.sum(np.concatenate([weights for node in local for weights in node]))
+        children = []
+        for (first, last, sets), shapes in zip(level, local, strict=True):
+            *planes, total = np.split(total, np.cumsum([len(weights) for weights in shapes]))
+            axis, position, count = _best_cut(planes, last - first)
+            middle = first + count
+            upper[first:middle, axis] = lower[middle:last, axis] = lower[first, axis] + position
+            for a, b in ((first, middle), (middle, last)):
+                children.append((a, b, [(lattice.clip(s, lower[a], upper[a]), w) for s, w in sets]))
+        level = children
+    return Partition(lattice, lower, upper)
+
+
+def _plane_weights(lattice: Lattice, sets: Weighted, lower: Array, upper: Array) -> list[Array]:
+    sizes = upper - lower
+    planes = [np.zeros(size) for size in sizes]
+    for cells, weight in sets:
+        first, lengths = lattice.indices(cells.starts) - lower, cells.lengths
+        opened = np.bincount(first[:, 0], minlength=sizes[0] + 1)
+        closed = np.bincount(first[:, 0] + lengths, minlength=sizes[0] + 1)
+        planes[0] += weight * np.cumsum(opened - closed)[:-1]
+        for axis in range(1, len(sizes)):
+            planes[axis] += weight * np.bincount(first[:, axis], lengths, sizes[axis])
+    return planes
+
+
+def _best_cut(planes: list[Array], parts: int) -> tuple[int, int, int]:
+    """The axis, the planes below the cut, and the parts below it: even loads, across a long side."""
+    total = planes[0].sum()
+    if total == 0:
+        return 0, 0, parts // 2
+    extents = [np.ptp(np.flatnonzero(weights)) + 1 for weights in planes]
+    options = []
+    for axis, weights in enumerate(planes):
+        below = np.concatenate([[0], np.cumsum(weights)]) / total
+        for count in {parts // 2, (parts + 1) // 2}:
+            load = np.maximum(below / count, (1 - below) / (parts - count)) * parts
+            # A cut across x shortens the runs, so it has to be a little better to win.
+            penalty = 0.03 * max(extents) / extents[axis] + 0.002 * (axis == 0)
+            options.append((load.min() + penalty, -axis, int(load.argmin()), count))
+    _, axis, position, count = min(options)
+    return -axis, position, count

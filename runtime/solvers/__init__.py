@@ -1,0 +1,1 @@
+"""Conjugate gradients and the multigrid preconditioner."""
