@@ -38,7 +38,8 @@ def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
         kernel("interior", f"interior_{name}", rows, partial(interior, in_runs=False)),
         kernel("cut", f"cut_{name}", rows, cut),
         *(
-            kernel("ghost", f"ghost_{name}_{AXES[a]}", spec.face_rows(a), partial(ghost, axis=a))
+            kernel(kind, f"{kind}_{name}_{AXES[a]}", spec.face_rows(a), partial(ghost, axis=a, whole=whole))
+            for kind, whole in (("ghost", True), ("partial_ghost", False))
             for a in range(spec.dim)
         ),
     ]
@@ -69,18 +70,27 @@ def interior(p: Program, spec: KernelSpec, element: Element, lanes: int, in_runs
         for line in p.lines(cell, shape, 1, n):
             p.write(line, contract(p, back, p.read(line)))
     p.comment("x: modes to nodes, scatter")
-    for row in p.repeat(spec.cell_rows):
-        rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))))
+    if isinstance(rows, RunRows):
+        for row, fresh in rows.each(spec.dim):
+            rows.prefetch("u", row)
+            rows.prefetch("w", row)
+            rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))), fresh)
+    else:
+        for row in p.repeat(spec.cell_rows):
+            rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))))
 
 
-def ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int) -> None:
-    """Jᵀ (weights ⊗ mass ⊗ mass) J, with J the jumps across a face normal to `axis`."""
+def ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int, whole: bool) -> None:
+    """Jᵀ (weights ⊗ mass ⊗ mass) J, with J the jumps across a face normal to `axis`.
+
+    On multigrid's coarse levels the penalty does not cover whole faces, and moments of the
+    covered part take the place of the mass matrices.
+    """
     k, n, rows = spec.degree, spec.nodes, IndexedRows(p, lanes)
     face = spec.cell_rows  # nodes on the face
     jumps, shape = p.array("jumps", k * face), [n] * (spec.dim - 1) + [k]
     take_jumps = partial(contract, p, element.jumps)
     spread_jumps = partial(contract, p, transpose(element.jumps))
-    apply_mass = partial(contract, p, element.mass)
 
     def rows_across(plane: Position) -> list[Position]:
         if axis == 1:
@@ -98,10 +108,14 @@ def ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int)
         for plane in p.repeat(face // n):
             for i, column in enumerate(rows.gather_many(rows_across(plane), n, take_jumps)):
                 p.write(Line(jumps, plane * n + i, face, k), weighted(column))
-    for along, name in enumerate(AXES[: spec.dim].replace(AXES[axis], "")):
+    for along, name in enumerate(AXES[: spec.dim].replace(AXES[axis], "") if whole else ""):
         p.comment(f"{name}: mass matrix")
         for line in p.lines(jumps, shape, along, n):
-            p.write(line, apply_mass(p.read(line)))
+            p.write(line, contract(p, element.mass, p.read(line)))
+    if not whole:
+        p.comment("in the face: nodes to moment points, moments, and back")
+        for order in p.repeat(k):
+            _weigh_slice(p, spec, element, lanes, [jumps], order * face, 0)
     p.comment(f"{AXES[axis]}: transposed jumps, scatter")
     if axis == 0:
         for row in p.repeat(face):
@@ -124,11 +138,7 @@ def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
         p.array(field, n**last * q)
     second, second_t = element.second_derivative, transpose(element.second_derivative)
 
-    def extend(values: list[str]) -> list[str]:
-        return values + contract(p, element.to_gauss, values)
-
-    def reduce(values: list[str]) -> list[str]:
-        return add(p, values[:n], contract(p, transpose(element.to_gauss), values[n:]))
+    extend, reduce = partial(_extend, p, element), partial(_reduce, p, element)
 
     def plus_scaled(axis: int, values: list[str], base: list[str]) -> list[str]:
         both = zip(values, base, strict=True)
@@ -136,12 +146,6 @@ def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
 
     def laplace(line: Line) -> Line:
         return replace(line, array="laplace")
-
-    def weigh_row(arrays: Sequence[str], row: Position, first_point: Position) -> None:
-        lines = [Line(array, row * n, 1, n) for array in arrays]
-        results = _weigh(p, [extend(p.read(line)) for line in lines], first_point, lanes)
-        for line, result in zip(lines, results, strict=True):
-            p.write(line, reduce(result))
 
     p.comment("x: gather, second derivative")
     for row in p.repeat(spec.cell_rows):
@@ -163,23 +167,9 @@ def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
             total = plus_scaled(last, contract(p, second, values), p.read(laplace(line)))
             p.write(replace(laplace(line), length=q), extend(total))
 
-    if spec.dim == 2:
-        p.comment("x: nodes to moment points, moments, and back")
-        for row in p.repeat(q):
-            weigh_row(fields, row, row * q)
-    else:
-        planes = [p.array(f"{field}_plane", n * q) for field in fields]
-        p.comment("plane by plane: y and x to moment points, moments, and back")
-        for z in p.repeat(q):
-            for field, plane in zip(fields, planes, strict=True):
-                for i in p.repeat(n):
-                    p.write(Line(plane, i, n, q), extend(p.read(Line(field, z * n * n + i, n, n))))
-            for row in p.repeat(q):
-                weigh_row(planes, row, z * q * q + row * q)
-            for field, plane in zip(fields, planes, strict=True):
-                for i in p.repeat(n):
-                    p.write(Line(field, z * n * n + i, n, n), reduce(p.read(Line(plane, i, n, q))))
-
+    p.comment("the other axes, slice by slice: nodes to moment points, moments, and back")
+    for i in p.repeat(q):
+        _weigh_slice(p, spec, element, lanes, fields, i * n**last, i * q**last)
     p.comment(f"{AXES[last]}: moment points to nodes, transposed second derivative")
     for line in p.lines("value", shape, last, q):
         values, line = reduce(p.read(line)), replace(line, length=n)
@@ -200,6 +190,47 @@ def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
         if spec.degree > 1:
             values = plus_scaled(0, contract(p, second_t, p.read(laplace(line))), values)
         rows.scatter(row, values)
+
+
+def _extend(p: Program, element: Element, values: list[str]) -> list[str]:
+    """From the nodes to the moment points, which begin with the nodes."""
+    return values + contract(p, element.to_gauss, values)
+
+
+def _reduce(p: Program, element: Element, values: list[str]) -> list[str]:
+    n = len(element.nodes)
+    return add(p, values[:n], contract(p, transpose(element.to_gauss), values[n:]))
+
+
+def _weigh_slice(
+    p: Program,
+    spec: KernelSpec,
+    element: Element,
+    lanes: int,
+    fields: Sequence[str],
+    start: Position,
+    first_point: Position,
+) -> None:
+    """Test a slice of the fields, one dimension lower than the cell, against its moments."""
+    n, q = spec.nodes, spec.points
+
+    def weigh_row(lines: list[Line], first: Position) -> None:
+        results = _weigh(p, [_extend(p, element, p.read(line)) for line in lines], first, lanes)
+        for line, result in zip(lines, results, strict=True):
+            p.write(line, _reduce(p, element, result))
+
+    if spec.dim == 2:
+        weigh_row([Line(field, start, 1, n) for field in fields], first_point)
+        return
+    planes = {field: p.array(f"{field}_plane", n * q) for field in fields}
+    for field, plane in planes.items():
+        for i in p.repeat(n):
+            p.write(Line(plane, i, n, q), _extend(p, element, p.read(Line(field, start + i, n, n))))
+    for row in p.repeat(q):
+        weigh_row([Line(plane, row * n, 1, n) for plane in planes.values()], first_point + row * q)
+    for field, plane in planes.items():
+        for i in p.repeat(n):
+            p.write(Line(field, start + i, n, n), _reduce(p, element, p.read(Line(plane, i, n, q))))
 
 
 def _weigh(p: Program, fields: list[list[str]], first: Position, lanes: int) -> list[list[str]]:

@@ -7,7 +7,7 @@ from .paths import TEMPLATES
 from .spec import KernelSpec
 
 # No fast-math: it would reorder the sums that the generator chose.
-_FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno")
+_FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno", "-fno-wrapv")
 _SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
 
 

@@ -46,6 +46,11 @@ class KernelSpec:
         """Lines of nodes along x in a cell."""
         return self.nodes ** (self.dim - 1)
 
+    @property
+    def block_type(self) -> str:
+        """The C type of the smoother's Cholesky factors: single precision while that is enough."""
+        return "float" if self.degree <= 4 else "double"
+
     def face_rows(self, axis: int) -> int:
         """Lines of nodes along x in the two cells at a face normal to `axis`."""
         return self.cell_rows if axis == 0 else self.cell_rows // self.nodes * self.points

@@ -7,7 +7,9 @@ from .geometry.grid import Grid
 from .geometry.levelset import LevelSet
 from .geometry.shapes import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
 from .operator import CutOperator
-#SOLVE
+from .output.picture import write_png
+from .output.vtu import write_vtu
+from .solvers.cg import solve
 
 __all__ = [
     "Ball",
@@ -25,4 +27,7 @@ __all__ = [
     "Robin",
     "SolverError",
     "Torus",
+    "solve",
+    "write_png",
+    "write_vtu",
 ]

@@ -1,5 +1,6 @@
 """Array idioms that stand in for loops over cells."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -56,18 +57,24 @@ def apply_along(tensors: Array, matrix: Array, stride: int) -> Array:
     rows, columns = matrix.shape
     count, lines = len(tensors), tensors.shape[1] // columns
     if stride == 1:
-        result = tensors.reshape(count, lines, columns) @ matrix.T
+        result = tensors.reshape(count, lines, columns) @ np.ascontiguousarray(matrix.T)
     else:
         result = matrix @ tensors.reshape(count * lines // stride, columns, stride)
     return result.reshape(count, lines * rows)
 
 
+def cheapest_order(shapes: Sequence[tuple[int, ...]]) -> Iterator[tuple[int, int]]:
+    """Axis and stride for matrices of these shapes, x first: those that shrink the most go first."""
+    sizes = [columns for _, columns in shapes]
+    for axis in sorted(range(len(shapes)), key=lambda a: shapes[a][0] / shapes[a][1]):
+        yield axis, math.prod(sizes[:axis])
+        sizes[axis] = shapes[axis][0]
+
+
 def apply_tensor(tensors: Array, matrices: Sequence[Array]) -> Array:
     """Apply one matrix an axis, x first, to each flattened tensor."""
-    stride = 1
-    for matrix in matrices:
-        tensors = apply_along(tensors, matrix, stride)
-        stride *= len(matrix)
+    for axis, stride in cheapest_order([matrix.shape for matrix in matrices]):
+        tensors = apply_along(tensors, matrices[axis], stride)
     return tensors
 
 

@@ -1,12 +1,13 @@
 """Entries of the operator: its diagonal, cell matrices, and sparse matrices."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import checks
-from .arrays import Array, apply_along, chunks, tensor_product
+from .arrays import Array, apply_along, apply_tensor, cheapest_order, chunks
 from .form import Form
 from .intervals import Intervals
 from .matrixfree import MatrixFree
@@ -22,71 +23,72 @@ def cut_entries(form: Form, moments: Array, pairs: Sequence[Pairs]) -> Array:
     """Cut cells' matrix entries, for every combination of one pair an axis; x fastest."""
     values = form.kernels.to_points.T
     second = form.kernels.second_derivative.T @ values
-    total, volume, stride = moments[:, 0], moments[:, 1], 1
-    for axis, (i, j) in enumerate(pairs):
+    total, volume = moments[:, 0], moments[:, 1]
+    order = list(cheapest_order([(len(i), values.shape[1]) for i, _ in pairs]))
+    for axis, stride in order:
+        i, j = pairs[axis]
         products = values[i] * values[j]
         laplacians = form.cut_factors[axis] * (second[i] * values[j] + values[i] * second[j])
         total = apply_along(total, products, stride)
         total += apply_along(volume, laplacians, stride)
-        if axis + 1 < len(pairs):
+        if axis != order[-1][0]:
             volume = apply_along(volume, products, stride)
-        stride *= len(i)
     return total
 
 
-def pairs_to_matrices(entries: Array, nodes: int, dim: int) -> Array:
-    """From entries for all pairs on each axis to a square matrix a cell."""
+def pairs_to_matrices(entries: Array, shape: Sequence[int]) -> Array:
+    """From entries for all pairs on each axis to square matrices; `shape` counts nodes, x first."""
+    dim, size = len(shape), math.prod(shape)
+    tensors = entries.reshape(len(entries), *np.repeat(shape[::-1], 2))
     axes = [0, *range(1, 2 * dim, 2), *range(2, 2 * dim + 1, 2)]
-    tensors = entries.reshape(len(entries), *[nodes] * (2 * dim)).transpose(axes)
-    return tensors.reshape(len(entries), nodes**dim, nodes**dim)
+    return tensors.transpose(axes).reshape(len(entries), size, size)
 
 
-def _face_tensor(form: Form, axis: int, across: Array, along: Array) -> Array:
-    return tensor_product([across if a == axis else along for a in range(len(form.spacing))])
+def face_entries(form: Form, axis: int, faces: Array, diagonal_only: bool) -> Array:
+    """Faces' matrices [face, node, node], or their diagonals [face, node]."""
+    kernels, across = form.kernels, form.ghost_matrix(axis)
+    nodes, values = np.arange(kernels.spec.nodes), kernels.to_points.T
+    i, j = (nodes, nodes) if diagonal_only else all_pairs(nodes)
+    matrices = [values[i] * values[j]] * kernels.dim
+    matrices[axis] = (across.diagonal() if diagonal_only else across).reshape(-1, 1)
+    moments = form.face_moments(axis, faces if form.coverage else faces[:1])
+    entries = apply_tensor(moments, matrices)
+    shape = [len(across) if a == axis else len(nodes) for a in range(kernels.dim)]
+    return entries if diagonal_only else pairs_to_matrices(entries, shape)
+
+
+def _local_entries(
+    operator: MatrixFree, nodes: Intervals, interior: Intervals, diagonal_only: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Batches of indices [item, node], with matrices or diagonals that broadcast to them."""
+    form, mesh, kernels = operator.form, operator.mesh, operator.form.kernels
+    own, size = np.arange(kernels.spec.nodes), kernels.cell_nodes
+    pairs = [(own, own) if diagonal_only else all_pairs(own)] * kernels.dim
+
+    def batches(items: Intervals) -> Iterator[Array]:
+        return map(items.keys, chunks(items.size, 4 * size if diagonal_only else size**2 // 4))
+
+    tables = kernels.mass, kernels.stiffness
+    shared = form.interior(*(map(np.diagonal, tables) if diagonal_only else tables))
+    for keys in batches(interior):
+        yield operator.unknowns.indices(nodes, keys), shared
+    for keys in batches(mesh.cut):
+        entries = cut_entries(form, operator.read_moments(keys), pairs)
+        if not diagonal_only:
+            entries = pairs_to_matrices(entries, [len(own)] * kernels.dim)
+        yield operator.unknowns.indices(nodes, keys), entries
+    for axis, faces in enumerate(mesh.faces):
+        for keys in batches(faces):
+            entries = face_entries(form, axis, keys, diagonal_only)
+            yield operator.unknowns.indices(nodes, keys, axis), entries
 
 
 def diagonal(operator: MatrixFree) -> Array:
-    form, mesh, unknowns = operator.form, operator.mesh, operator.unknowns
-    kernels, reach, result = form.kernels, unknowns.reach, np.zeros(operator.size)
-    mass, own = kernels.mass.diagonal(), np.arange(kernels.spec.nodes)
+    reach, result = operator.unknowns.reach, np.zeros(operator.size)
     with reach.adding_to(result) as local:
-
-        def add(items: Intervals, axis: int | None, entries: Array | None) -> None:
-            for part in chunks(items.size, kernels.moments):
-                keys = items.keys(part)
-                indices = unknowns.indices(reach.nodes, keys, axis)
-                if entries is None:
-                    values = cut_entries(form, operator.read_moments(keys), [(own, own)] * kernels.dim)
-                else:
-                    values = np.broadcast_to(entries, indices.shape)
-                np.add.at(local, indices.ravel(), values.ravel())
-
-        add(mesh.interior, None, form.interior(mass, kernels.stiffness.diagonal()))
-        add(mesh.cut, None, None)
-        for axis, faces in enumerate(mesh.faces):
-            add(faces, axis, _face_tensor(form, axis, form.ghost_matrix(axis).diagonal(), mass))
+        for indices, values in _local_entries(operator, reach.nodes, operator.mesh.interior, True):
+            np.add.at(local, indices.ravel(), np.broadcast_to(values, indices.shape).ravel())
     return result
-
-
-def _local_matrices(
-    operator: MatrixFree, nodes: Intervals, interior: Intervals
-) -> Iterator[tuple[Array, Array]]:
-    """Batches of indices [item, node] with matrices [item, node, node]."""
-    form, mesh, kernels = operator.form, operator.mesh, operator.form.kernels
-    pairs = [all_pairs(np.arange(kernels.spec.nodes))] * kernels.dim
-    kinds: list[tuple[Intervals, int | None, Array | None]] = [
-        (interior, None, form.interior(kernels.mass, kernels.stiffness)),
-        (mesh.cut, None, None),
-    ]
-    for axis, faces in enumerate(mesh.faces):
-        kinds.append((faces, axis, _face_tensor(form, axis, form.ghost_matrix(axis), kernels.mass)))
-    for items, face_axis, shared in kinds:
-        for part in chunks(items.size, max(kernels.cell_nodes**2 // 4, 1)):
-            keys, matrices = items.keys(part), shared
-            if matrices is None:
-                entries = cut_entries(form, operator.read_moments(keys), pairs)
-                matrices = pairs_to_matrices(entries, kernels.spec.nodes, kernels.dim)
-            yield operator.unknowns.indices(nodes, keys, face_axis), matrices
 
 
 def local_matrix(operator: MatrixFree, nodes: Intervals, interior: Intervals) -> Any:
@@ -95,7 +97,7 @@ def local_matrix(operator: MatrixFree, nodes: Intervals, interior: Intervals) ->
 
     # Sums of equal rank are merged, so that no entry is copied more than log(batches) times.
     shape, sums = (nodes.size, nodes.size), list[tuple[int, Any]]()
-    for indices, matrices in _local_matrices(operator, nodes, interior):
+    for indices, matrices in _local_entries(operator, nodes, interior, False):
         values, rows, columns = np.broadcast_arrays(matrices, indices[:, :, None], indices[:, None])
         rank, total = 0, sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
         while sums and sums[-1][0] == rank:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, apply_along, gauss_rule, lagrange_values, tensor_product
+from .arrays import Array, apply_along, tensor_product
 from .native import Kernels
 
 
@@ -17,6 +17,9 @@ class Form:
     kappa: float
     reaction: float
     ghost: Array  # [axis, j - 1]: the weight of derivative j's jump, over κ h^(2j-1) / j!²
+    # On coarse levels, for each axis: ascending keys of faces, and the moments of the part of
+    # each that the penalty covers. The finest level has none, and penalises whole faces.
+    coverage: tuple[tuple[Array, Array], ...] = ()
 
     def interior(self, mass: Array, stiffness: Array) -> Array:
         """The interior cell's tensor, from any 1D form of the mass and the stiffness."""
@@ -39,6 +42,17 @@ class Form:
         """The 1D matrix across a face."""
         return self.kernels.jumps.T * self.ghost_factors(axis) @ self.kernels.jumps
 
+    @property
+    def whole_face_moments(self) -> Array:
+        return tensor_product([self.kernels.line_moments] * (len(self.spacing) - 1))
+
+    def face_moments(self, axis: int, faces: Array) -> Array:
+        """[face, point] on the unit face."""
+        if not self.coverage:
+            return np.broadcast_to(self.whole_face_moments, (len(faces), self.kernels.face_moments))
+        keys, moments = self.coverage[axis]
+        return moments[np.searchsorted(keys, faces)]
+
     def folded(self, volume: Array) -> Array:
         """The weights on u v that volume moments give: ½ κ Δ(uv) + c u v."""
         second, total = self.kernels.moment_second_derivative.T, self.reaction * volume
@@ -48,7 +62,5 @@ class Form:
 
     def whole_cell_moments(self) -> Array:
         """The surface and the volume moments that make an interior cell, as a row of each."""
-        points, weights = gauss_rule(self.kernels.degree + 1)
-        line = weights @ lagrange_values(self.kernels.moment_points, points)
-        volume = self.spacing.prod() * tensor_product([line] * len(self.spacing))[None]
+        volume = self.spacing.prod() * tensor_product([self.kernels.line_moments] * len(self.spacing))[None]
         return np.stack([self.folded(volume), volume], axis=1)

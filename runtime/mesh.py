@@ -8,7 +8,7 @@ from .intervals import Intervals
 from .parallel.partition import Partition
 from .parallel.team import Team
 
-_KNOWN_LAYERS = 2  # the smoother's blocks feel the ghost faces of their neighbours
+KNOWN_LAYERS = 2  # the smoother's blocks feel the ghost faces of their neighbours
 
 
 class Mesh:
@@ -21,8 +21,8 @@ class Mesh:
         self.lattice = partition.lattice
         self.interior, self.cut, self.active = interior, cut, interior | cut
         self.lower, self.upper = partition.lower[team.rank], partition.upper[team.rank]
-        self.near_active = partition.deal(team, self.active, _KNOWN_LAYERS)
-        self.near_cut = partition.deal(team, cut, _KNOWN_LAYERS)
+        self.near_active = partition.deal(team, self.active, KNOWN_LAYERS)
+        self.near_cut = partition.deal(team, cut, KNOWN_LAYERS)
         self.faces = [self.near_faces(axis) & self.active for axis in range(grid.dim)]
 
     def near_faces(self, axis: int) -> Intervals:

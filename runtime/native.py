@@ -10,9 +10,9 @@ from codegen.isa import Isa
 from codegen.library import KernelLibrary, SupportLibrary
 from codegen.spec import KernelSpec
 
-from .arrays import Array
+from .arrays import Array, gauss_rule, lagrange_values
 
-_C_TYPES = {"f8": "double[]", "i8": "int64_t[]", "i4": "int32_t[]", "i1": "int8_t[]"}
+_C_TYPES = {"f8": "double[]", "f4": "float[]", "i8": "int64_t[]", "i4": "int32_t[]", "i1": "int8_t[]"}
 
 
 class Library:
@@ -58,6 +58,7 @@ class Kernels(Library):
         self.spec, self.isa = spec, isa
         self.dim, self.degree = spec.dim, spec.degree
         self.cell_nodes, self.moments = spec.nodes**spec.dim, spec.points**spec.dim
+        self.face_moments = spec.points ** (spec.dim - 1)
         self.nodes = self._table("nodes")
         self.moment_points = self._table("moment_points")
         self.mode_mass = self._table("mode_mass")
@@ -68,6 +69,8 @@ class Kernels(Library):
         self.second_derivative = self._table("second_derivative", spec.nodes)
         self.moment_second_derivative = self._table("moment_second_derivative", spec.points)
         self.to_points = np.vstack([np.eye(spec.nodes), self._table("to_gauss", spec.nodes)])
+        points, weights = gauss_rule(spec.nodes)
+        self.line_moments = weights @ lagrange_values(self.moment_points, points)
 
     def _table(self, name: str, columns: int | None = None) -> Array:
         values = np.array(list(self.symbol(name)))

@@ -279,6 +279,12 @@ class CutOperator(SymmetricOperator):
         return dict(zip(("interior", "cut", "ghost_penalty", "communication"), means.tolist(), strict=True))
 
 
+def require_operator(A: Any) -> CutOperator:
+    if not isinstance(A, CutOperator):
+        raise TypeError(f"A must be a CutOperator, not {type(A).__name__}")
+    return A
+
+
 def _check_types(grid: Any, domain: Any) -> None:
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a Grid, not {type(grid).__name__}")

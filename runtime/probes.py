@@ -6,6 +6,7 @@ from .arrays import Array, chunks, index_box
 from .discretise import Discretisation
 from .geometry.classify import terms_of_cells
 from .geometry.grid import to_space
+from .matrixfree import MatrixFree
 
 _TOLERANCE = 1e-7  # of a cell: this near to the domain counts as inside
 
@@ -22,26 +23,31 @@ def probe(problem: Discretisation, u: Array, points: Array) -> tuple[Array, Arra
         answers = [_answer(problem, local, question) for question in questions]
     found, results = np.zeros(len(points), bool), np.zeros((len(points), 1 + mesh.grid.dim))
     for members, (known, values) in zip(asked, team.alltoall(answers), strict=True):
-        found[members[known]], results[members[known]] = True, values[known]
+        found[members[known]], results[members[known]] = True, values
     return found, results
+
+
+def values_in_cells(operator: MatrixFree, local: Array, cells: Array, positions: Array) -> Array:
+    """u and ∇u at positions, counted in cells, each in a given cell of this rank.
+
+    `local` holds u on the nodes that the rank's cells reach.
+    """
+    mesh, unknowns = operator.mesh, operator.unknowns
+    results, order = np.empty((len(cells), 1 + mesh.grid.dim)), np.argsort(cells)
+    for part in chunks(len(cells), operator.form.kernels.cell_nodes):
+        members = order[part]
+        keys, first = np.unique(cells[members], return_index=True)
+        inside = np.ascontiguousarray(positions[members] - mesh.lattice.indices(cells[members]))
+        nodal, gradients = local[unknowns.indices(unknowns.reach.nodes, keys)], np.empty(inside.shape)
+        values = operator.form.kernels.evaluate(np.append(first, len(members)), inside, nodal, gradients)
+        results[members] = np.column_stack([values, gradients / mesh.grid.spacing])
+    return results
 
 
 def _answer(problem: Discretisation, local: Array, positions: Array) -> tuple[Array, Array]:
-    operator = problem.operator
-    mesh, unknowns = operator.mesh, operator.unknowns
-    found, results = np.zeros(len(positions), bool), np.zeros((len(positions), 1 + mesh.grid.dim))
-    for part in chunks(len(positions), 16):
-        keys = _containing_cells(problem, positions[part])
-        found[part] = keys >= 0
-        members, keys = np.flatnonzero(keys >= 0) + part.start, keys[keys >= 0]
-        order = np.argsort(keys)
-        members, keys = members[order], keys[order]
-        cells, first = np.unique(keys, return_index=True)
-        inside = np.ascontiguousarray(positions[members] - mesh.lattice.indices(keys))
-        nodal, gradients = local[unknowns.indices(unknowns.reach.nodes, cells)], np.empty(inside.shape)
-        values = operator.form.kernels.evaluate(np.append(first, len(keys)), inside, nodal, gradients)
-        results[members] = np.column_stack([values, gradients / mesh.grid.spacing])
-    return found, results
+    cells = _containing_cells(problem, positions)
+    found = cells >= 0
+    return found, values_in_cells(problem.operator, local, cells[found], positions[found])
 
 
 def _containing_cells(problem: Discretisation, positions: Array) -> Array:

@@ -1,15 +1,18 @@
 """Lays out cells, faces and moments for the kernels, and orders them into one walk of memory."""
 
+from itertools import count
+
 import numpy as np
 
-from .arrays import Array, chunks, ranges
+from .arrays import Array, chunks, index_box
 from .form import Form
 from .intervals import Intervals
 from .native import Struct
 from .unknowns import Unknowns
 
-_STEP_UNKNOWNS = 1 << 14  # zeroed at once: well within the second-level cache
-_SPREAD = 8  # items between neighbouring lanes
+import os
+_STEP_UNKNOWNS = int(os.environ.get('STEP',8192))  # of u and of w together fit well within the second-level cache
+_SPREAD = int(os.environ.get('SPREAD',8))  # items between neighbouring lanes
 
 
 def spread_order(count: int, lanes: int) -> Array:
@@ -20,11 +23,11 @@ def spread_order(count: int, lanes: int) -> Array:
     return order
 
 
-def interleaved(count: int, entries: int, lanes: int) -> Array:
+def interleaved(count: int, entries: int, lanes: int, dtype: type = np.float64) -> Array:
     """Zeros at [batch, entry, lane], aligned to a cache line."""
     batches = -(-count // lanes)
-    memory = np.zeros(batches * entries * lanes + 8)
-    start = -memory.ctypes.data % 64 // 8
+    memory: Array = np.zeros(batches * entries * lanes + 16, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + batches * entries * lanes].reshape(batches, entries, lanes)
 
 
@@ -43,17 +46,26 @@ class Schedule:
         self.kernels, self.cut = form.kernels, cut
         lanes, degree = self.kernels.isa.lanes, self.kernels.degree
         batches, left_over = np.divmod(interior.lengths, lanes)
-        singles = ranges(interior.stops - left_over, left_over)
-        runs, batches = interior.starts[batches > 0], batches[batches > 0].astype(np.int32)
-        rows = [unknowns.rows(nodes, runs)]
-        ends = [rows[0][:, -1] + batches.astype(np.int64) * (lanes * degree) + 1]
-        listed = [(singles, None), (cut.keys(), None), *((f.keys(), a) for a, f in enumerate(faces))]
-        for items, axis in listed:
-            rows.append(unknowns.rows(nodes, items[spread_order(len(items), lanes)], axis))
-            ends.append(rows[-1][:, -1].astype(np.int64) + degree * (1 + (axis == 0)) + 1)
+        in_runs = Intervals.merge(interior.starts, interior.stops - left_over)
+        batches = batches[batches > 0].astype(np.int32)
+        rows, last_cells = [unknowns.rows(nodes, in_runs.starts)], [in_runs.starts]
+        ends = [rows[0][:, -1] + in_runs.lengths * degree + 1]
+        face_moments = []
+        for items, axis in [(interior - in_runs, None), (cut, None), *zip(faces, count())]:
+            keys = items.keys()[spread_order(items.size, lanes)]
+            rows.append(unknowns.rows(nodes, keys, axis))
+            ends.append(rows[-1][:, -1] + np.int64(degree * (1 + (axis == 0)) + 1))
+            last_cells.append(keys if axis is None else keys + unknowns.mesh.lattice.strides[axis])
+            if axis is not None and form.coverage:
+                face_moments.append(interleaved(len(keys), self.kernels.face_moments, lanes))
+                batch, lane = np.divmod(np.arange(len(keys)), lanes)
+                face_moments[-1][batch, :, lane] = form.face_moments(axis, keys)
+        gaps = nodes - _overwritten(unknowns, in_runs)
+        gaps = np.stack([nodes.position(gaps.starts), gaps.lengths], axis=1).astype(np.int32)
+        limits = _step_limits(unknowns, interior | cut)
+        steps = _steps(limits, last_cells, ends, gaps[:, 0], lanes)
         self._slots = np.argsort(spread_order(cut.size, lanes)).astype(np.int32)
         self._moments = [interleaved(cut.size, self.kernels.moments, lanes) for _ in range(2)]
-        steps = _steps(nodes.size, ends, lanes)
         modes = form.interior(self.kernels.mode_mass, self.kernels.mode_stiffness)
         factors = [modes, modes, form.cut_factors, *map(form.ghost_factors, range(len(faces)))]
         surface, volume = self._moments
@@ -61,14 +73,16 @@ class Schedule:
             self.kernels,
             "ghostcut_plan",
             steps=steps,
+            gaps=gaps,
             rows=rows,
             factors=factors,
             batches=batches,
             surface=surface,
             volume=volume,
+            face_moments=face_moments,
         )
         self.step_count = len(steps) - 1
-        self.nbytes = sum(a.nbytes for a in (steps, batches, self._slots, *rows, *self._moments))
+        self.nbytes = sum(a.nbytes for a in (steps, gaps, batches, self._slots, *rows, *self._moments))
 
     def write_moments(self, cells: Array, moments: Array) -> None:
         """Store [cell, surface or volume, point], for those of the cells that are ours."""
@@ -92,11 +106,31 @@ class Schedule:
         self.kernels.call("apply", self._plan.pointer, first, last, u, w, seconds)
 
 
-def _steps(size: int, ends: list[Array], lanes: int) -> Array:
-    """Each step zeroes a stretch of w, then does every whole batch that reaches no further."""
-    zeroed = np.append(np.arange(0, size, _STEP_UNKNOWNS), size)
-    columns = [zeroed]
-    for kind, reach in enumerate(ends):
-        done = np.searchsorted(np.maximum.accumulate(reach), zeroed, "right")
-        columns.append(np.where(done == len(reach), done, done - done % lanes) if kind else done)
-    return np.stack(columns, axis=1)
+def _overwritten(unknowns: Unknowns, runs: Intervals) -> Intervals:
+    """The nodes that the run kernel stores to: all of its cells' but those on lower y and z
+    faces, which earlier runs have written, and the last of each row."""
+    degree, lattice = unknowns.degree, unknowns.lattice
+    steps = (index_box([degree] * (len(lattice.shape) - 1)) + 1) @ lattice.strides[1:]
+    starts = unknowns.first_nodes(runs.starts) + steps[:, None]
+    return Intervals.merge(starts.ravel(), (starts + degree * runs.lengths).ravel())
+
+
+def _step_limits(unknowns: Unknowns, cells: Intervals) -> Array:
+    """Keys that divide the cells into steps, between lines."""
+    size = max(1, _STEP_UNKNOWNS // unknowns.degree**unknowns.kernels.dim)
+    first_runs = np.searchsorted(cells.offsets, np.arange(size, cells.size, size), "right") - 1
+    line = unknowns.mesh.lattice.strides[1]
+    return np.r_[0, np.unique(cells.starts[first_runs] // line * line), np.iinfo(np.int64).max]
+
+
+def _steps(limits: Array, last_cells: list[Array], ends: list[Array], gaps: Array, lanes: int) -> Array:
+    """A step does the runs below its limit, and the whole batches that only those can overwrite.
+    Before that it zeroes the gaps as far as any of them reaches."""
+    columns, reach = [], np.zeros(len(limits), np.int64)
+    for kind, (cells, end) in enumerate(zip(last_cells, ends, strict=True)):
+        done = np.searchsorted(np.maximum.accumulate(cells), limits)
+        columns.append(np.where(done == len(cells), done, done - done % lanes) if kind else done)
+        reach = np.maximum(reach, np.r_[0, np.maximum.accumulate(end)][columns[-1]])
+    zeroed = np.searchsorted(gaps, reach)
+    zeroed[-1] = len(gaps)
+    return np.stack([zeroed, *columns], axis=1)

@@ -61,9 +61,16 @@ class Unknowns:
         along_x = np.arange(shape[0], dtype=np.int32)
         return (self.rows(numbering, items, face_axis)[:, :, None] + along_x).reshape(-1, shape.prod())
 
-    def coordinates(self, nodes: Array) -> Array:
+    def positions(self, nodes: Array) -> Array:
+        """Where nodes are, counted in cells."""
         cells, local = np.divmod(self.lattice.indices(nodes), self.degree)
-        return to_space(self.mesh.grid, cells + self.kernels.nodes[local])
+        return cells + self.kernels.nodes[local]
+
+    def coordinates(self, nodes: Array) -> Array:
+        return to_space(self.mesh.grid, self.positions(nodes))
+
+    def point_of(self, unknown: int) -> Array:
+        return self.coordinates(self.owned.keys(slice(unknown, unknown + 1)))[0]
 
     def owned_points(self) -> Iterator[tuple[slice, Array]]:
         for part in chunks(self.owned.size, 8):

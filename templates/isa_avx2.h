@@ -5,25 +5,31 @@ typedef __m256d vec;
 /* In each pair of lanes: entry i of a's pair, then entry j of b's. */
 #define pick(a, b, i, j) _mm256_shuffle_pd(a, b, 0x5 * (i) + 0xa * (j))
 
+#define widen(floats) _mm256_cvtps_pd(floats)
+
 INLINE vec broadcast(double x) { return _mm256_set1_pd(x); }
 
 INLINE vec load_pairs(const double *p, const double *q) {
   return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(q), 1);
 }
 
-INLINE void add_vector(double *p, vec a) {
-  _mm256_storeu_pd(p, _mm256_add_pd(_mm256_loadu_pd(p), a));
+INLINE void put_vector(int mode, double *p, vec a) {
+  _mm256_storeu_pd(p, mode == ADD ? _mm256_add_pd(_mm256_loadu_pd(p), a) : a);
 }
 
-INLINE void add_pairs(double *p, double *q, vec a) {
-  _mm_storeu_pd(p, _mm_add_pd(_mm_loadu_pd(p), _mm256_castpd256_pd128(a)));
-  _mm_storeu_pd(q, _mm_add_pd(_mm_loadu_pd(q), _mm256_extractf128_pd(a, 1)));
+INLINE void put_pair(int mode, double *p, __m128d a) {
+  _mm_storeu_pd(p, mode == ADD ? _mm_add_pd(_mm_loadu_pd(p), a) : a);
+}
+
+INLINE void put_pairs(int mode, double *p, double *q, vec a) {
+  put_pair(mode, p, _mm256_castpd256_pd128(a));
+  put_pair(mode, q, _mm256_extractf128_pd(a, 1));
 }
 
 /* Each address takes its pair of a, then its pair of b. */
-INLINE void add_quads(double *p, double *q, vec a, vec b) {
-  add_vector(p, _mm256_insertf128_pd(a, _mm256_castpd256_pd128(b), 1));
-  add_vector(q, _mm256_permute2f128_pd(a, b, 0x31));
+INLINE void put_quads(int mode, double *p, double *q, vec a, vec b) {
+  put_vector(mode, p, _mm256_insertf128_pd(a, _mm256_castpd256_pd128(b), 1));
+  put_vector(mode, q, _mm256_permute2f128_pd(a, b, 0x31));
 }
 
 /* The last lane of `before`, then all but the last of a. */

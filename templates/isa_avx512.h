@@ -5,6 +5,8 @@ typedef __m512d vec;
 /* In each pair of lanes: entry i of a's pair, then entry j of b's. */
 #define pick(a, b, i, j) _mm512_shuffle_pd(a, b, 0x55 * (i) + 0xaa * (j))
 
+#define widen(floats) _mm512_cvtps_pd(floats)
+
 INLINE vec broadcast(double x) { return _mm512_set1_pd(x); }
 
 INLINE __m256d load_half(const double *p, const double *q) {
@@ -15,29 +17,34 @@ INLINE vec load_pairs(const double *p, const double *q, const double *r, const d
   return _mm512_insertf64x4(_mm512_castpd256_pd512(load_half(p, q)), load_half(r, s), 1);
 }
 
-INLINE void add_vector(double *p, vec a) {
-  _mm512_storeu_pd(p, _mm512_add_pd(_mm512_loadu_pd(p), a));
+INLINE void put_vector(int mode, double *p, vec a) {
+  _mm512_storeu_pd(p, mode == ADD ? _mm512_add_pd(_mm512_loadu_pd(p), a) : a);
 }
 
-INLINE void add_half_pairs(double *p, double *q, __m256d a) {
-  _mm_storeu_pd(p, _mm_add_pd(_mm_loadu_pd(p), _mm256_castpd256_pd128(a)));
-  _mm_storeu_pd(q, _mm_add_pd(_mm_loadu_pd(q), _mm256_extractf128_pd(a, 1)));
+INLINE void put_half(int mode, double *p, __m256d a) {
+  _mm256_storeu_pd(p, mode == ADD ? _mm256_add_pd(_mm256_loadu_pd(p), a) : a);
 }
 
-INLINE void add_pairs(double *p, double *q, double *r, double *s, vec a) {
-  add_half_pairs(p, q, _mm512_castpd512_pd256(a));
-  add_half_pairs(r, s, _mm512_extractf64x4_pd(a, 1));
+INLINE void put_pair(int mode, double *p, __m128d a) {
+  _mm_storeu_pd(p, mode == ADD ? _mm_add_pd(_mm_loadu_pd(p), a) : a);
 }
 
-INLINE void add_halves(double *p, double *q, vec a) {
-  _mm256_storeu_pd(p, _mm256_add_pd(_mm256_loadu_pd(p), _mm512_castpd512_pd256(a)));
-  _mm256_storeu_pd(q, _mm256_add_pd(_mm256_loadu_pd(q), _mm512_extractf64x4_pd(a, 1)));
+INLINE void put_pairs(int mode, double *p, double *q, double *r, double *s, vec a) {
+  const __m256d low = _mm512_castpd512_pd256(a), high = _mm512_extractf64x4_pd(a, 1);
+  put_pair(mode, p, _mm256_castpd256_pd128(low));
+  put_pair(mode, q, _mm256_extractf128_pd(low, 1));
+  put_pair(mode, r, _mm256_castpd256_pd128(high));
+  put_pair(mode, s, _mm256_extractf128_pd(high, 1));
 }
 
 /* Each address takes its pair of a, then its pair of b. */
-INLINE void add_quads(double *p, double *q, double *r, double *s, vec a, vec b) {
-  add_halves(p, q, _mm512_permutex2var_pd(a, _mm512_set_epi64(11, 10, 3, 2, 9, 8, 1, 0), b));
-  add_halves(r, s, _mm512_permutex2var_pd(a, _mm512_set_epi64(15, 14, 7, 6, 13, 12, 5, 4), b));
+INLINE void put_quads(int mode, double *p, double *q, double *r, double *s, vec a, vec b) {
+  const vec low = _mm512_permutex2var_pd(a, _mm512_set_epi64(11, 10, 3, 2, 9, 8, 1, 0), b);
+  const vec high = _mm512_permutex2var_pd(a, _mm512_set_epi64(15, 14, 7, 6, 13, 12, 5, 4), b);
+  put_half(mode, p, _mm512_castpd512_pd256(low));
+  put_half(mode, q, _mm512_extractf64x4_pd(low, 1));
+  put_half(mode, r, _mm512_castpd512_pd256(high));
+  put_half(mode, s, _mm512_extractf64x4_pd(high, 1));
 }
 
 /* The last lane of `before`, then all but the last of a. */

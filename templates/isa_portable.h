@@ -4,6 +4,8 @@ typedef double vec __attribute__((vector_size(16)));
 /* Entry i of a, then entry j of b. */
 INLINE vec pick(vec a, vec b, int i, int j) { return (vec){a[i], b[j]}; }
 
+#define widen(floats) __builtin_convertvector(floats, vec)
+
 INLINE vec broadcast(double x) { return (vec){x, x}; }
 
 INLINE vec load(const double *p) {
@@ -14,16 +16,16 @@ INLINE vec load(const double *p) {
 
 INLINE vec load_pairs(const double *p) { return load(p); }
 
-INLINE void add_vector(double *p, vec a) {
-  a += load(p);
+INLINE void put_vector(int mode, double *p, vec a) {
+  if (mode == ADD) a += load(p);
   memcpy(p, &a, sizeof a);
 }
 
-INLINE void add_pairs(double *p, vec a) { add_vector(p, a); }
+INLINE void put_pairs(int mode, double *p, vec a) { put_vector(mode, p, a); }
 
-INLINE void add_quads(double *p, vec a, vec b) {
-  add_vector(p, a);
-  add_vector(p + 2, b);
+INLINE void put_quads(int mode, double *p, vec a, vec b) {
+  put_vector(mode, p, a);
+  put_vector(mode, p + 2, b);
 }
 
 /* The last lane of `before`, then the first of a. */

@@ -19,8 +19,8 @@ INLINE void add_lanes(double *w, const int32_t *const lane[LANES], int row, vec 
 }
 
 /* A prefetch never faults, but C forbids even forming a pointer past an array: use integers. */
-INLINE void prefetch(const double *p, int ahead) {
-  __builtin_prefetch((const void *)((uintptr_t)p + ahead * sizeof *p));
+INLINE void prefetch(const void *p, int64_t bytes) {
+  __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
-INLINE void prefetch_moments(const double *p) { prefetch(p, 512); }
+INLINE void prefetch_moments(const double *p) { prefetch(p, 4096); }
