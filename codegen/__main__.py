@@ -38,7 +38,9 @@ def parse_numbers(text: str, what: str, lowest: int, highest: int) -> list[int]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m codegen", description=__doc__)
     add = parser.add_argument
-    add("--degrees", default="1-6", help=f"such as 2 or 1,3,5-6; at most {MAX_DEGREE} (default 1-6)")
+    add(
+        "--degrees", default="1-6", help=f"such as 2 or 1,3,5-6; at most {MAX_DEGREE} (default 1-6)"
+    )
     add("--dims", default="2,3", help="2, 3 or 2,3 (default both)")
     add("--isa", help=f"of {', '.join(ISAS)}; commas join several (default: this CPU's fastest)")
     add("--out", type=Path, help="where C files and libraries go (default: the kernel cache)")

@@ -130,7 +130,11 @@ def _compile(library: Library, folder: Path, root: Path) -> Path:
 def _folder(library: Library, root: Path) -> Path:
     settings = [os.environ.get(name) for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS")]
     abi = (sysconfig.get_config_var("EXT_SUFFIX"), platform.machine(), _cffi_backend.__version__)
-    return root / "cache" / f"{library.name}-{_digest(generator_digest(), library.flags, settings, abi)}"
+    return (
+        root
+        / "cache"
+        / f"{library.name}-{_digest(generator_digest(), library.flags, settings, abi)}"
+    )
 
 
 @cache

@@ -38,7 +38,12 @@ def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
         kernel("interior", f"interior_{name}", rows, partial(interior, in_runs=False)),
         kernel("cut", f"cut_{name}", rows, cut),
         *(
-            kernel(kind, f"{kind}_{name}_{AXES[a]}", spec.face_rows(a), partial(ghost, axis=a, whole=whole))
+            kernel(
+                kind,
+                f"{kind}_{name}_{AXES[a]}",
+                spec.face_rows(a),
+                partial(ghost, axis=a, whole=whole),
+            )
             for kind, whole in (("ghost", True), ("partial_ghost", False))
             for a in range(spec.dim)
         ),
@@ -80,7 +85,9 @@ def interior(p: Program, spec: KernelSpec, element: Element, lanes: int, in_runs
             rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))))
 
 
-def ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int, whole: bool) -> None:
+def ghost(
+    p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int, whole: bool
+) -> None:
     """Jᵀ (weights ⊗ mass ⊗ mass) J, with J the jumps across a face normal to `axis`.
 
     On multigrid's coarse levels the penalty does not cover whole faces, and moments of the
@@ -152,7 +159,9 @@ def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
         line, values = Line("value", row * n, 1, n), rows.gather(row, n)
         p.write(line, values)
         if spec.degree > 1:
-            p.write(laplace(line), [p.value("mul", "scale[0]", v) for v in contract(p, second, values)])
+            p.write(
+                laplace(line), [p.value("mul", "scale[0]", v) for v in contract(p, second, values)]
+            )
     if spec.dim == 3 and spec.degree > 1:
         p.comment("y: second derivative")
         for line in p.lines("value", [n] * 3, 1, n):

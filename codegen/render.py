@@ -34,7 +34,9 @@ def _render(spec: KernelSpec, element: Element, kernels: list[Kernel], isa: Isa)
         "bases": {"nodal": element.nodes, "moment": element.nodes + element.gauss_points},
     }
     return {
-        f"ghostcut_{suffix}.{kind}": environment().get_template(f"kernels.{kind}.j2").render(context)
+        f"ghostcut_{suffix}.{kind}": environment()
+        .get_template(f"kernels.{kind}.j2")
+        .render(context)
         for kind in "hc"
     }
 
@@ -84,7 +86,9 @@ def _tables(element: Element) -> dict[str, Sequence[Sequence[Fraction]]]:
 
 def _lagrange_factors(points: Sequence[Fraction]) -> list[list[Fraction]]:
     """1 / (zᵢ - zⱼ) at [j][i], and 0 on the diagonal."""
-    return [[1 / (own - other) if own != other else Fraction(0) for own in points] for other in points]
+    return [
+        [1 / (own - other) if own != other else Fraction(0) for own in points] for other in points
+    ]
 
 
 def _statements(body: Sequence[Statement], isa: Isa) -> Iterator[str]:

@@ -32,7 +32,9 @@ def _parser() -> argparse.ArgumentParser:
     add = commands.add_parser("solve", help=summary, description=summary).add_argument
     add("--domain", required=True, help='a formula that is negative inside, or as "x^2+y^2 < 1"')
     add("--inside", choices=["negative", "positive"], default="negative", help="the formula's sign")
-    add("--box", nargs="+", required=True, help="LOW HIGH for every axis, or one such pair for each")
+    add(
+        "--box", nargs="+", required=True, help="LOW HIGH for every axis, or one such pair for each"
+    )
     add("--cells", nargs="+", type=int, default=[32], help="a side, or for each axis (default 32)")
     add("--dim", type=int, choices=[2, 3], help="default: 3 if z or a third axis appears, else 2")
     add("--degree", type=int, default=3, help="1 to 8 (default 3)")
@@ -79,18 +81,27 @@ def _solve(options: argparse.Namespace, comm: Any) -> dict[str, Any]:
         texts = {name: getattr(options, name) for name in ("domain", "f", "g", "exact")}
         formulas = {k: parse(v, f"--{k}", k == "domain") for k, v in texts.items() if v is not None}
         grid = _grid(options, max(formula.dim for formula in formulas.values()))
-        kappa, reaction, rtol = (_number(getattr(options, n), f"--{n}") for n in ("kappa", "reaction", "rtol"))
+        kappa, reaction, rtol = (
+            _number(getattr(options, n), f"--{n}") for n in ("kappa", "reaction", "rtol")
+        )
         output = options.output and checked_path(options.output, [*SUFFIXES, ".png"])
         is_picture = output and output.suffix.lower() == ".png" and require_matplotlib()
     start = time.perf_counter()
     domain = LevelSet(options.domain, inside=options.inside)
-    A = CutOperator(grid, domain, options.degree, comm=comm, isa=options.isa, kappa=kappa, reaction=reaction)
+    A = CutOperator(
+        grid, domain, options.degree, comm=comm, isa=options.isa, kappa=kappa, reaction=reaction
+    )
     b = A.rhs(formulas["f"], formulas["g"])
     built = time.perf_counter()
     result = solve(A, b, rtol)
     if not result.converged:
         raise RuntimeError(result.message)
-    report: dict[str, Any] = {"dim": grid.dim, "cells": list(grid.cells), "degree": A.degree, "isa": A.isa}
+    report: dict[str, Any] = {
+        "dim": grid.dim,
+        "cells": list(grid.cells),
+        "degree": A.degree,
+        "isa": A.isa,
+    }
     report["ranks"] = comm.Get_size() if comm else 1
     counts = "n_dofs", "n_interior_cells", "n_cut_cells", "n_ghost_faces", "volume", "area"
     report |= {name: getattr(A, name) for name in counts}
@@ -123,7 +134,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         comm = mpi().COMM_WORLD if launched_size() > 1 else None
         speaks = comm is None or comm.Get_rank() == 0
-        with open(os.devnull, "w") as null, contextlib.redirect_stdout(sys.stdout if speaks else null):
+        with (
+            open(os.devnull, "w") as null,
+            contextlib.redirect_stdout(sys.stdout if speaks else null),
+        ):
             words = sys.argv[1:] if arguments is None else arguments
             options = _parser().parse_args(list(map(_as_value, words)))
             with warnings.catch_warnings(record=True) as caught:

@@ -126,4 +126,6 @@ def to_scipy(operator: MatrixFree) -> Any:
     masks = (owners == rank for rank in range(team.size))
     received = team.alltoall([(matrix.data[m], rows[m], columns[m]) for m in masks])
     values, rows, columns = (np.concatenate(column) for column in zip(*received, strict=True))
-    return sparse.csr_matrix((values, (rows - unknowns.first, columns)), (operator.size, unknowns.total))
+    return sparse.csr_matrix(
+        (values, (rows - unknowns.first, columns)), (operator.size, unknowns.total)
+    )

@@ -53,7 +53,9 @@ def checked_conditions(boundary: Any) -> dict[str, Condition]:
 class Boundary:
     """A point belongs to the most specific of its surface's names that a mapping has."""
 
-    def __init__(self, scene: Scene, conditions: dict[str, Condition], kappa: float, nitsche: float) -> None:
+    def __init__(
+        self, scene: Scene, conditions: dict[str, Condition], kappa: float, nitsche: float
+    ) -> None:
         self.scene, self.kappa = scene, kappa
         self.penalty = kappa * nitsche / scene.grid.spacing.min()
         self.box_faces = BOX_FACES[: 2 * scene.grid.dim]
@@ -63,6 +65,10 @@ class Boundary:
         kinds = conditions.values()
         self._dirichlet = np.array([isinstance(kind, Dirichlet) for kind in kinds])
         self._alpha = np.array([getattr(kind, "alpha", 0.0) for kind in kinds])
+        self._rest = list(conditions).index(REST)
+        self.has_dirichlet = self._dirichlet[
+            np.where(self._parts < 0, self._rest, self._parts)
+        ].any()
 
     def require_known(self, name: str, argument: str) -> None:
         if name not in self.names:
@@ -76,12 +82,14 @@ class Boundary:
         for name in mapping:
             self.require_known(name, argument)
         positions = {name: i for i, name in enumerate(mapping) if name != REST}
-        found = ((positions[name] for name in names if name in positions) for names in self.scene.names)
+        found = (
+            (positions[name] for name in names if name in positions) for names in self.scene.names
+        )
         return np.array([next(matches, -1) for matches in found])
 
     def coefficients(self, rule: SurfaceRule) -> tuple[Array, Array]:
         """At each point: whether it is Dirichlet, and the coefficient of u v."""
-        parts = _parts_of_points(self._parts, rule, list(self.conditions).index(REST))
+        parts = _parts_of_points(self._parts, rule, self._rest)
         dirichlet = self._dirichlet[parts]
         return dirichlet, np.where(dirichlet, self.penalty, self._alpha[parts])
 
@@ -106,7 +114,9 @@ class BoundaryData:
         self._only_dirichlet = not isinstance(g, Mapping)
         given = {REST: g} if self._only_dirichlet else g
         self._parts = boundary.parts_of_leaves(given, "g")
-        self._data = [Data(v, "g" if self._only_dirichlet else f"g[{k!r}]") for k, v in given.items()]
+        self._data = [
+            Data(v, "g" if self._only_dirichlet else f"g[{k!r}]") for k, v in given.items()
+        ]
         self.is_zero = all(data.is_zero for data in self._data)
         self._rest = list(given).index(REST) if REST in given else -1
         for name in given:
@@ -115,8 +125,7 @@ class BoundaryData:
                     f"g has data for {name!r}, which has no condition: "
                     f"build the operator with, say, boundary={{{name!r}: Neumann()}}"
                 )
-        kinds = boundary.conditions.values()
-        if self._only_dirichlet and not self.is_zero and Dirichlet() not in kinds:
+        if self._only_dirichlet and not self.is_zero and not boundary.has_dirichlet:
             raise ValueError(
                 "a plain g is Dirichlet data, and no part is Dirichlet: "
                 "give Neumann and Robin data by part, as in g={'rest': ...}"

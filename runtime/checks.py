@@ -21,7 +21,9 @@ def number(value: Any, name: str, least: float = -math.inf, strict: bool = False
     if not math.isfinite(result):
         raise ValueError(f"{name} must be finite, not {value}")
     if result < least or (strict and result == least):
-        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}")
+        raise ValueError(
+            f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}"
+        )
     return result
 
 

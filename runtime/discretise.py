@@ -36,7 +36,9 @@ class Discretisation:
     lost_order: Array  # keys of this rank's cells, of any kind
 
 
-def discretise(boundary: Boundary, form: Form, quadrature: int | None, team: Team) -> Discretisation:
+def discretise(
+    boundary: Boundary, form: Form, quadrature: int | None, team: Team
+) -> Discretisation:
     scene = boundary.scene
     with Progress("ghostcut set-up", team.rank) as progress:
         partition, interior, candidates = _distribute(scene, form.kernels, team, progress)
@@ -60,7 +62,9 @@ def discretise(boundary: Boundary, form: Form, quadrature: int | None, team: Tea
     operator = MatrixFree(Unknowns(mesh, form.kernels), form)
     while moments:  # last first, so that memory is returned as fast as it is taken
         operator.write_moments(*moments.pop())
-    return Discretisation(operator, boundary, quadrature, measures[cut], keys[measures["lost_order"]])
+    return Discretisation(
+        operator, boundary, quadrature, measures[cut], keys[measures["lost_order"]]
+    )
 
 
 def _distribute(

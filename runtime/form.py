@@ -62,5 +62,8 @@ class Form:
 
     def whole_cell_moments(self) -> Array:
         """The surface and the volume moments that make an interior cell, as a row of each."""
-        volume = self.spacing.prod() * tensor_product([self.kernels.line_moments] * len(self.spacing))[None]
+        volume = (
+            self.spacing.prod()
+            * tensor_product([self.kernels.line_moments] * len(self.spacing))[None]
+        )
         return np.stack([self.folded(volume), volume], axis=1)

@@ -40,7 +40,9 @@ class Integrator:
         keys = self.mesh.cut.keys()
         cells = self.mesh.lattice.indices(keys)
         with Progress("ghostcut integral", self.team.rank) as progress:
-            for rules in cut_rules(self.boundary.scene, cells, self.kernels.degree, self.quadrature):
+            for rules in cut_rules(
+                self.boundary.scene, cells, self.kernels.degree, self.quadrature
+            ):
                 progress.show(f"cut cell {rules.part.stop:,} of {len(keys):,}")
                 yield self.unknowns.indices(self.reach.nodes, keys[rules.part]), rules
 
@@ -61,7 +63,9 @@ class Integrator:
                     values += self._test(volume, volume.weights * source(volume.axes))
                 if not data.is_zero:
                     dirichlet, given = self.boundary.coefficients(surface)[0], data(surface)
-                    weights = surface.weights * given * np.where(dirichlet, self.boundary.penalty, 1)
+                    weights = (
+                        surface.weights * given * np.where(dirichlet, self.boundary.penalty, 1)
+                    )
                     slopes = self.boundary.normal_weights(surface, -given * dirichlet)
                     values += self._test(surface, weights, slopes)
                 np.add.at(local, indices.ravel(), values.ravel())
@@ -91,7 +95,11 @@ class Integrator:
     def _sum(
         self, rule: Rule, local: Array | None, indices: Array, integrand: Integrand, weights: Array
     ) -> float:
-        values = None if local is None else self.kernels.evaluate(rule.offsets, rule.points, local[indices])
+        values = (
+            None
+            if local is None
+            else self.kernels.evaluate(rule.offsets, rule.points, local[indices])
+        )
         return float((integrand(values, rule.axes) * weights).sum())
 
     def flux(self, u: Array, part: str | None, g: Any) -> float:

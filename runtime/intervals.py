@@ -150,4 +150,6 @@ class Lattice:
 
     def bounds(self, points: Intervals) -> tuple[Array, Array]:
         """The smallest box around a set that is not empty."""
-        return self.indices(points.starts).min(axis=0), self.indices(points.stops - 1).max(axis=0) + 1
+        return self.indices(points.starts).min(axis=0), self.indices(points.stops - 1).max(
+            axis=0
+        ) + 1

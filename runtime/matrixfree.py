@@ -30,7 +30,9 @@ class MatrixFree:
             self._inner = Schedule(
                 unknowns, form, unknowns.owned, mesh.interior & inner, mesh.cut & inner, inner_faces
             )
-            self._border = Schedule(unknowns, form, nodes, mesh.interior - inner, mesh.cut - inner, faces)
+            self._border = Schedule(
+                unknowns, form, nodes, mesh.interior - inner, mesh.cut - inner, faces
+            )
             self._copies = np.zeros((2, nodes.size))
 
     def write_moments(self, cells: Array, moments: Array) -> None:

@@ -37,7 +37,9 @@ class Mesh:
 
     def inner_cells(self) -> Intervals:
         """The cells all of whose nodes this rank owns."""
-        return self.lattice.clip(self.active, self.lower, self.upper - (self.upper < self.lattice.shape))
+        return self.lattice.clip(
+            self.active, self.lower, self.upper - (self.upper < self.lattice.shape)
+        )
 
     def centres(self, keys: Array) -> Array:
         return np.array(self.grid.lower) + self.grid.spacing * (self.lattice.indices(keys) + 0.5)

@@ -12,7 +12,13 @@ from codegen.spec import KernelSpec
 
 from .arrays import Array, gauss_rule, lagrange_values
 
-_C_TYPES = {"f8": "double[]", "f4": "float[]", "i8": "int64_t[]", "i4": "int32_t[]", "i1": "int8_t[]"}
+_C_TYPES = {
+    "f8": "double[]",
+    "f4": "float[]",
+    "i8": "int64_t[]",
+    "i4": "int32_t[]",
+    "i1": "int8_t[]",
+}
 
 
 class Library:
@@ -89,7 +95,9 @@ class Kernels(Library):
         self.call(f"integrate_{basis}", len(sums), offsets, points, weights, gradient_weights, sums)
         return sums
 
-    def evaluate(self, offsets: Array, points: Array, nodal: Array, gradients: Array | None = None) -> Array:
+    def evaluate(
+        self, offsets: Array, points: Array, nodal: Array, gradients: Array | None = None
+    ) -> Array:
         """Values at each cell's points; fills `gradients` with those on the unit cell."""
         values = np.empty(len(points))
         self.call("evaluate", len(nodal), offsets, points, nodal, values, gradients)

@@ -66,7 +66,9 @@ class CutOperator(SymmetricOperator):
             degree = check_degree(degree)
             nitsche = 30 * degree * (degree + 1) if nitsche is None else nitsche
             if geometry_degree is not None:
-                geometry_degree = checks.integer(geometry_degree, "geometry_degree", 1, MAX_NODES - 1)
+                geometry_degree = checks.integer(
+                    geometry_degree, "geometry_degree", 1, MAX_NODES - 1
+                )
             arguments: dict[str, Any] = {
                 "grid": grid,
                 "degree": degree,
@@ -276,7 +278,9 @@ class CutOperator(SymmetricOperator):
             self._team.sum(0)  # a rank that ends early would wait here in a solver too
             seconds[3] = time.perf_counter() - start - seconds.sum()
         means = self._team.sum(seconds) / (repeats * self._team.size)
-        return dict(zip(("interior", "cut", "ghost_penalty", "communication"), means.tolist(), strict=True))
+        return dict(
+            zip(("interior", "cut", "ghost_penalty", "communication"), means.tolist(), strict=True)
+        )
 
 
 def require_operator(A: Any) -> CutOperator:

@@ -38,8 +38,13 @@ def values_in_cells(operator: MatrixFree, local: Array, cells: Array, positions:
         members = order[part]
         keys, first = np.unique(cells[members], return_index=True)
         inside = np.ascontiguousarray(positions[members] - mesh.lattice.indices(cells[members]))
-        nodal, gradients = local[unknowns.indices(unknowns.reach.nodes, keys)], np.empty(inside.shape)
-        values = operator.form.kernels.evaluate(np.append(first, len(members)), inside, nodal, gradients)
+        nodal, gradients = (
+            local[unknowns.indices(unknowns.reach.nodes, keys)],
+            np.empty(inside.shape),
+        )
+        values = operator.form.kernels.evaluate(
+            np.append(first, len(members)), inside, nodal, gradients
+        )
         results[members] = np.column_stack([values, gradients / mesh.grid.spacing])
     return results
 

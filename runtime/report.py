@@ -82,7 +82,9 @@ def find_pieces(problem: Discretisation) -> tuple[Piece, ...]:
     ]
     keys = active.starts[np.unique(labels, return_index=True)[1]]
     labels = labels + sum(mesh.team.allgather(count)[: mesh.team.rank])
-    shared = [(part, labels[active.run_of(part.starts)]) for part in mesh.partition.split(active, 1)]
+    shared = [
+        (part, labels[active.run_of(part.starts)]) for part in mesh.partition.split(active, 1)
+    ]
     links = [np.zeros((2, 0), np.int64)]
     for part, their_labels in mesh.team.alltoall(shared)[: mesh.team.rank]:
         ours, theirs = _touching(mesh, active, part)

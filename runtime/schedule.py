@@ -10,9 +10,9 @@ from .intervals import Intervals
 from .native import Struct
 from .unknowns import Unknowns
 
-import os
-_STEP_UNKNOWNS = int(os.environ.get('STEP',8192))  # of u and of w together fit well within the second-level cache
-_SPREAD = int(os.environ.get('SPREAD',8))  # items between neighbouring lanes
+
+_STEP_UNKNOWNS = 16384  # of u and of w together fit well within the second-level cache
+_SPREAD = 8  # items between neighbouring lanes
 
 
 def spread_order(count: int, lanes: int) -> Array:
@@ -82,7 +82,9 @@ class Schedule:
             face_moments=face_moments,
         )
         self.step_count = len(steps) - 1
-        self.nbytes = sum(a.nbytes for a in (steps, gaps, batches, self._slots, *rows, *self._moments))
+        self.nbytes = sum(
+            a.nbytes for a in (steps, gaps, batches, self._slots, *rows, *self._moments)
+        )
 
     def write_moments(self, cells: Array, moments: Array) -> None:
         """Store [cell, surface or volume, point], for those of the cells that are ours."""
@@ -123,7 +125,9 @@ def _step_limits(unknowns: Unknowns, cells: Intervals) -> Array:
     return np.r_[0, np.unique(cells.starts[first_runs] // line * line), np.iinfo(np.int64).max]
 
 
-def _steps(limits: Array, last_cells: list[Array], ends: list[Array], gaps: Array, lanes: int) -> Array:
+def _steps(
+    limits: Array, last_cells: list[Array], ends: list[Array], gaps: Array, lanes: int
+) -> Array:
     """A step does the runs below its limit, and the whole batches that only those can overwrite.
     Before that it zeroes the gaps as far as any of them reaches."""
     columns, reach = [], np.zeros(len(limits), np.int64)

@@ -24,7 +24,9 @@ class Unknowns:
         self.owned = self.lattice.clip(self.nodes_of(mesh.near_active), *box)
         counts = mesh.team.allgather(self.owned.size)
         if max(counts) > MOST_LOCAL_UNKNOWNS:
-            raise ValueError(f"a rank has {max(counts):,} unknowns, too many to index: use more ranks")
+            raise ValueError(
+                f"a rank has {max(counts):,} unknowns, too many to index: use more ranks"
+            )
         self.total, self.first = sum(counts), sum(counts[: mesh.team.rank])
 
     def nodes_of(self, cells: Intervals) -> Intervals:
@@ -59,7 +61,9 @@ class Unknowns:
         """For each cell or face, where all of its nodes are, x fastest."""
         shape = self._shape(face_axis)
         along_x = np.arange(shape[0], dtype=np.int32)
-        return (self.rows(numbering, items, face_axis)[:, :, None] + along_x).reshape(-1, shape.prod())
+        return (self.rows(numbering, items, face_axis)[:, :, None] + along_x).reshape(
+            -1, shape.prod()
+        )
 
     def positions(self, nodes: Array) -> Array:
         """Where nodes are, counted in cells."""

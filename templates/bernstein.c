@@ -225,29 +225,45 @@ typedef struct {
   double c[MAX_NODES];
 } Curve;
 
-/* f on the line through x along an axis. */
-static void restrict_to_line(const Poly *f, int axis, const double x[3], Curve *line) {
-  const int a = (axis + 1) % 3, b = (axis + 2) % 3;
+/* Quadrics are the common case: constant sizes let the compiler unroll everything for them. */
+#define SPECIALISED static inline __attribute__((always_inline))
+static inline int is_quadric(const Poly *f) { return f->n[0] == 3 && f->n[1] == 3 && f->n[2] == 3; }
+
+SPECIALISED void restrict_sized(const Poly *f, int n, int na, int nb, int axis, const double x[3],
+                                Curve *line) {
+  const int a = axis == 0, b = axis == 2 ? 1 : 2;
   const int stride = stride_of(f, axis), a_stride = stride_of(f, a), b_stride = stride_of(f, b);
   double along_a[MAX_NODES], along_b[MAX_NODES];
-  basis_at(f->n[a], x[a], along_a, NULL);
-  basis_at(f->n[b], x[b], along_b, NULL);
-  line->n = f->n[axis];
-  for (int i = 0; i < line->n; ++i) {
+  basis_at(na, x[a], along_a, NULL);
+  basis_at(nb, x[b], along_b, NULL);
+  line->n = n;
+  for (int i = 0; i < n; ++i) {
     double sum = 0.0;
-    for (int k = 0; k < f->n[b]; ++k) {
+    for (int k = 0; k < nb; ++k) {
       const double *c = f->c + i * stride + k * b_stride;
       double part = 0.0;
-      for (int j = 0; j < f->n[a]; ++j) part += along_a[j] * c[j * a_stride];
+      for (int j = 0; j < na; ++j) part += along_a[j] * c[j * a_stride];
       sum += along_b[k] * part;
     }
     line->c[i] = sum;
   }
 }
 
+/* f on the line through x along an axis. */
+static void restrict_to_line(const Poly *f, int axis, const double x[3], Curve *line) {
+  if (is_quadric(f))
+    restrict_sized(f, 3, 3, 3, axis, x, line);
+  else
+    restrict_sized(f, f->n[axis], f->n[axis == 0], f->n[axis == 2 ? 1 : 2], axis, x, line);
+}
+
 static inline double curve_at(const Curve *line, double t, double *slope) {
   const double *c = line->c;
   double work[MAX_NODES];
+  if (line->n == 3) {
+    const double left = (1 - t) * c[0] + t * c[1], right = (1 - t) * c[1] + t * c[2];
+    return *slope = 2 * (right - left), (1 - t) * left + t * right;
+  }
   if (line->n == 1) return *slope = 0.0, c[0];
   for (int round = line->n - 1; round > 1; --round, c = work)
     for (int i = 0; i < round; ++i) work[i] = (1 - t) * c[i] + t * c[i + 1];
@@ -266,14 +282,14 @@ static double value_at(const Poly *f, const double x[3]) {
   return curve_value(&line, x[0]);
 }
 
-static void gradient_at(const Poly *f, const double x[3], double gradient[3]) {
+SPECIALISED void gradient_sized(const double *c, const int n[3], const double x[3],
+                                double gradient[3]) {
   double basis[3][MAX_NODES], slopes[3][MAX_NODES], along_x = 0.0, along_y = 0.0, along_z = 0.0;
-  for (int axis = 0; axis < 3; ++axis) basis_at(f->n[axis], x[axis], basis[axis], slopes[axis]);
-  const double *c = f->c;
-  for (int k = 0; k < f->n[2]; ++k)
-    for (int j = 0; j < f->n[1]; ++j, c += f->n[0]) {
+  for (int axis = 0; axis < 3; ++axis) basis_at(n[axis], x[axis], basis[axis], slopes[axis]);
+  for (int k = 0; k < n[2]; ++k)
+    for (int j = 0; j < n[1]; ++j, c += n[0]) {
       double value = 0.0, slope = 0.0;
-      for (int i = 0; i < f->n[0]; ++i) {
+      for (int i = 0; i < n[0]; ++i) {
         value += basis[0][i] * c[i];
         slope += slopes[0][i] * c[i];
       }
@@ -282,6 +298,13 @@ static void gradient_at(const Poly *f, const double x[3], double gradient[3]) {
       along_z += value * basis[1][j] * slopes[2][k];
     }
   gradient[0] = along_x, gradient[1] = along_y, gradient[2] = along_z;
+}
+
+static void gradient_at(const Poly *f, const double x[3], double gradient[3]) {
+  if (is_quadric(f))
+    gradient_sized(f->c, (const int[3]){3, 3, 3}, x, gradient);
+  else
+    gradient_sized(f->c, f->n, x, gradient);
 }
 
 /* The root between a and b, where the signs differ: Newton's method, kept inside by bisection. */
@@ -302,7 +325,13 @@ static double bracketed_root(const Curve *line, double a, double at_a, double b,
 static int monotone_root(const Curve *line, double *root) {
   const double first = line->c[0], last = line->c[line->n - 1];
   if (sign_of(first) * sign_of(last) >= 0) return 0;
-  *root = bracketed_root(line, 0.0, first, 1.0, last);
+  if (line->n == 3) { /* a quadratic in t / (1 - t), solved without cancellation */
+    const double a = fabs(first), c = fabs(last), b = last > 0 ? line->c[1] : -line->c[1];
+    const double sum = fabs(b) + sqrt(b * b + a * c);
+    *root = b > 0 ? a / (a + sum) : sum / (sum + c);
+  } else {
+    *root = bracketed_root(line, 0.0, first, 1.0, last);
+  }
   return 1;
 }
 

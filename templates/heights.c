@@ -7,8 +7,8 @@ enum { EVERY_FUNCTION = -1, CREASE_NODES = 9 };
 
 /* Halve a region whose height function is singular within this many of its widths. */
 static const double LEAST_CLEARANCE = 0.25;
-/* What the adaptive choice of Gauss points aims for, by a pessimistic estimate. */
-static const double QUADRATURE_TOLERANCE = 1e-10;
+/* What the adaptive choice of Gauss points aims for, in 2D and 3D, by a pessimistic estimate. */
+static const double QUADRATURE_TOLERANCE[] = {1e-12, 2e-8};
 static const double CREASE_TOLERANCE = 1e-7;
 
 typedef struct {
@@ -46,7 +46,20 @@ static int points_for(const Context *context, const Region *region, double clear
   const double share = pow(size, context->settings->dim - 1);
   const double reach = 1 + 2 * larger(clearance, LEAST_CLEARANCE);
   const double rho = reach + sqrt(reach * reach - 1);
-  return (int)ceil(log(share / QUADRATURE_TOLERANCE) / (2 * log(rho)));
+  return (int)ceil(log(share / QUADRATURE_TOLERANCE[context->settings->dim - 2]) / (2 * log(rho)));
+}
+
+/* A short segment is further from the singularity, in its own lengths, so it needs fewer points. */
+static void tabulate_fewer_points(Context *context) {
+  const int least = context->settings->outer_points;
+  const double digits = -log(QUADRATURE_TOLERANCE[context->settings->dim - 2]);
+  for (int points = least; points <= MAX_GAUSS; ++points)
+    for (int eighths = 0; eighths <= EIGHTHS; ++eighths) {
+      const double whole = exp(digits / (2 * points));
+      const double rho = 2 + larger(whole - 2, 0.0) * EIGHTHS / larger(eighths, 1);
+      const double needed = smaller(points, ceil(digits / (2 * log(rho))));
+      context->fewer_points[points][eighths] = (int8_t)larger(least, needed);
+    }
 }
 
 /* Newton's method for the root nearest the box, which may lie beyond it. */
@@ -154,9 +167,10 @@ static int make_plan(Context *context, const Region *region, int only, int point
       best = axis, best_score = score;
   }
   const double clearance = smaller(worst[best].clearance, radius);
-  const int needed = context->settings->adaptive ? points_for(context, region, clearance) : 0;
+  const int smooth = clearance >= LEAST_CLEARANCE;
+  const int adaptive = context->settings->adaptive && !context->hurried && smooth;
+  const int needed = adaptive ? points_for(context, region, clearance) : 0;
   *plan = (Plan){.axis = best, .points = needed > points ? needed : points};
   plan->monotone = worst[best].clearance > 0;
-  const int smooth = clearance >= LEAST_CLEARANCE;
   return (smooth || insist) && eliminate(context, region, only, plan) && smooth;
 }

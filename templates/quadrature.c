@@ -2,10 +2,8 @@
 
 enum { NO_SURFACE = -1, MAX_DEPTH = 20, CROWDED_DEPTH = 3 };
 
-/* By a region's number of axes: how many of one size may be halved, which bounds the time at a
- * singular curve; and how many functions make one crowded, since each pair of them costs. */
-static const int WIDEST_LEVEL[] = {0, 0, 64, 400};
-static const int CROWD[] = {0, 0, 8, 4};
+/* How many functions make a region crowded, since each pair of them costs. */
+enum { CROWDED_DOMAIN = 4, CROWDED_BASE = 8 };
 /* Low order on a smaller part of a cell's side goes unnoticed. */
 static const double NEGLIGIBLE_SIZE = 2e-5;
 
@@ -115,11 +113,18 @@ static int segment_is_inside(Context *context, const Region *region, const Curve
   return state_of(context, region) == INSIDE;
 }
 
+static inline int points_on(const Context *context, const Region *region, const Plan *plan,
+                            double length) {
+  if (region->term) return context->settings->inner_points;
+  /* Over the outermost segment, curves in the directions within can travel further than it. */
+  if (count_axes(region->axes) == 1) length *= 1.5;
+  return context->fewer_points[plan->points][(int)smaller(EIGHTHS, 1 + EIGHTHS * length)];
+}
+
 /* Above each point of the base: volume points unless `out` is NULL, and one function's surface. */
 static void add_columns(Context *context, const Region *region, Plan *plan, int surface,
                         point_list *out) {
   const int axis = plan->axis, count = region->functions;
-  const int points = region->term ? context->settings->inner_points : plan->points;
   const point_list *base = base_rule(context, &plan->base, plan->points);
   Curve *lines = NEW(&context->arena, Curve, count);
   double *stops = NEW(&context->arena, double, count * MAX_NODES + 2);
@@ -145,8 +150,8 @@ static void add_columns(Context *context, const Region *region, Plan *plan, int 
     stops[++segments] = 1.0;
     for (int s = 0; out && s < segments; ++s) {
       const double from = stops[s], to = stops[s + 1];
-      if (to > from && (!region->term || segment_is_inside(context, region, lines, from, to)))
-        add_segment(context, region, x, weight, axis, from, to, points, out);
+      if (to <= from || (region->term && !segment_is_inside(context, region, lines, from, to))) continue;
+      add_segment(context, region, x, weight, axis, from, to, points_on(context, region, plan, to - from), out);
     }
   }
 }
@@ -228,13 +233,20 @@ static int try_region(Context *context, const Region *region, int points, int in
   if (!good && !insist) return 0;
   if (!good && relative_size(context, region, varying_axes(region)) > NEGLIGIBLE_SIZE)
     context->lost_order |= changes_sign(region);
+  const int hurried = context->hurried;
+  context->hurried |= !good;
   add_columns(context, region, volume, shared ? 0 : NO_SURFACE, out);
   for (int f = 0; f < surfaces && !shared; ++f) add_surface(context, region, &plans[f], f);
+  context->hurried = hurried;
   return 1;
 }
 
 /* Returns 0, having added only the boundary in its faces, if the region should be halved. */
 static int visit(Context *context, Region *region, int depth, int points, point_list *out) {
+  double size = 0.0;
+  for (int axis = 0; axis < 3; ++axis)
+    if (has_axis(region->axes, axis)) size = larger(size, region->size[axis]);
+  if (!region->term) points = context->fewer_points[points][(int)ceil(EIGHTHS * size)];
   peel_faces(context, region, points);
   const int state = simplify(context, region), axes = count_axes(region->axes);
   if (state == INSIDE) {
@@ -249,11 +261,17 @@ static int visit(Context *context, Region *region, int depth, int points, point_
     plan.base = base_of(context, region, plan.axis, 0);
     add_columns(context, region, &plan, NO_SURFACE, out);
   } else {
-    const int crowded = region->functions >= CROWD[axes + (region->term && axes == 2)];
+    const int crowded = region->functions >= (region->term ? CROWDED_DOMAIN : CROWDED_BASE);
     done = !(crowded && depth < CROWDED_DEPTH) && try_region(context, region, points, 0, out);
   }
   release(&context->arena, mark);
   return done;
+}
+
+/* How many regions of one size may be halved. This bounds the time at a singular curve. */
+static int widest_level(const Region *region) {
+  if (count_axes(region->axes) < 3) return 64;
+  return (int)larger(64, smaller(1000, 30000 / size_of(region->function)));
 }
 
 /* Level by level, so that a singular point is refined deeply and a singular curve is not. */
@@ -269,7 +287,7 @@ static void integrate(Context *context, Region *root, int points, point_list *ou
     int failed = 0;
     for (int i = 0; i < count; ++i)
       if (!visit(context, &level[i], depth, points, out)) level[failed++] = level[i];
-    const int give_up = depth == MAX_DEPTH || failed > WIDEST_LEVEL[count_axes(root->axes)];
+    const int give_up = context->hurried || depth == MAX_DEPTH || (failed && failed > widest_level(level));
     Region *next = NEW(&context->arena, Region, 8 * failed);
     count = 0;
     for (Region *region = level; region < level + failed; ++region) {
@@ -335,13 +353,15 @@ static __attribute__((noinline)) int64_t add_pieces(
   for (int64_t piece = first; piece < last; ++piece) {
     const int full = context->volume->count + context->surface->count >= enough;
     if (full && pieces->cell[piece] != pieces->cell[piece - 1]) return piece;
-    context->families = context->lost_order = 0;
+    context->families = 0;
+    context->hurried = context->lost_order = lost_order[piece];
+    context->piece_size = pieces->size[piece];
     Region region = read_piece(context, pieces, piece);
     integrate(context, &region, context->settings->outer_points, context->volume);
     release(&context->arena, 0);
     volume_ends[piece] = context->volume->count;
     surface_ends[piece] = context->surface->count;
-    lost_order[piece] |= (int8_t)context->lost_order;
+    lost_order[piece] = (int8_t)context->lost_order;
   }
   return last;
 }
@@ -354,6 +374,7 @@ int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int6
   context->settings = settings;
   context->volume = volume;
   context->surface = surface;
+  tabulate_fewer_points(context);
   volume->count = surface->count = 0;
   volatile int64_t next = -1;
   if (!setjmp(context->arena.out_of_memory))

@@ -17,13 +17,18 @@ typedef struct {
   int32_t *gaps;
 } Region;
 
+enum { EIGHTHS = 8 };
+
 typedef struct {
   Arena arena;
   const rule_settings *settings;
   point_list *volume, *surface;
   point_list base[3]; /* rules in progress, by their number of axes */
   int8_t *states, *keep, *signs; /* room for every term of the piece */
+  double piece_size;
+  int8_t fewer_points[MAX_GAUSS + 1][EIGHTHS + 1]; /* by a whole side's points, and the length */
   int families, lost_order;
+  int hurried; /* order is lost already, so more work would gain little */
 } Context;
 
 static inline int has_axis(int axes, int axis) { return axes >> axis & 1; }
@@ -37,7 +42,8 @@ static Region base_of(Context *context, const Region *region, int axis, int capa
 }
 
 /* The domain's state where the functions have the signs in context->signs. */
-static int state_of(Context *context, const Region *region) {
+static inline int state_of(Context *context, const Region *region) {
+  if (region->terms == 1) return region->term->sign * context->signs[region->term->function];
   for (int i = 0; i < region->terms; ++i)
     context->states[i] = (int8_t)(region->term[i].sign * context->signs[region->term[i].function]);
   return prune_range(0, region->terms, context->states, region->gaps, context->keep);
@@ -124,11 +130,11 @@ static Region child_of(Context *context, const Region *region, int axes, int upp
   return child;
 }
 
-/* The region's largest side among `axes`, as a fraction of the cell's. */
+/* The region's largest side among `axes`, as a fraction of its piece's. */
 static double relative_size(const Context *context, const Region *region, int axes) {
   double size = 0.0;
   for (int axis = 0; axis < 3; ++axis)
     if (has_axis(axes, axis))
       size = larger(size, region->extent[axis] / context->settings->spacing[axis]);
-  return size;
+  return size / context->piece_size;
 }

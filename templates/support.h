@@ -51,7 +51,8 @@ typedef struct {
 } point_list;
 
 /* Rules for pieces first, first + 1, ..., stopping before `last` or at the first new cell once
- * there are `enough` points. Sets the counts of points after each piece, and whether it lost order.
+ * there are `enough` points. Sets the counts of points after each piece, and whether it lost order;
+ * a piece that is marked so already gets a quick rule.
  * Returns the first piece not done, or -1 when out of memory. */
 int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int64_t first,
                    int64_t last, int64_t enough, point_list *volume, point_list *surface,

@@ -50,7 +50,9 @@ def classify(
         children = lower[:, None] + corners * (size // 2)
         parents, which = np.nonzero((children < cells).all(axis=2))
         for part in chunks(len(parents), 8 * int(terms.counts.max(initial=1))):
-            pending.append((children[parents[part], which[part]], size // 2, terms.take(parents[part])))
+            pending.append(
+                (children[parents[part], which[part]], size // 2, terms.take(parents[part]))
+            )
     return Intervals.union(interior), Intervals.union(candidates)
 
 

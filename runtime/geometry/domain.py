@@ -77,7 +77,10 @@ class Domain:
     def translate(self, offset: Any) -> "Domain":
         shift = checks.coordinates(offset, "offset", self._dim)
         return _Modified(
-            self, "{}.translate(…)", lambda frame: frame.within(np.eye(frame.dim), shift), len(shift)
+            self,
+            "{}.translate(…)",
+            lambda frame: frame.within(np.eye(frame.dim), shift),
+            len(shift),
         )
 
     def rotate(self, angle: float, axis: Any = None, center: Any = None) -> "Domain":

@@ -101,6 +101,10 @@ def combine(operation: str, *arguments: Expression) -> Expression:
     """A node, with constants folded and chains of one operation flattened."""
     if operation == "hypot":
         return combine("sqrt", combine("add", *(combine("pow", a, constant(2)) for a in arguments)))
+    if operation == "mul" and len(arguments) == 2 and arguments[0] == arguments[1]:
+        return combine(
+            "pow", arguments[0], constant(2)
+        )  # whose bounds know that it is not negative
     if operation in ASSOCIATIVE:
         nested = (a.arguments if a.operation == operation else (a,) for a in arguments)
         arguments = tuple(item for items in nested for item in items)

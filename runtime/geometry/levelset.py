@@ -41,7 +41,9 @@ class LevelSet(Domain):
         if isinstance(function, (list, tuple)) or getattr(function, "ndim", 0):
             body = _from_samples(function, flipped, lower, upper, spacing)
         elif any(value is not None for value in (lower, upper, spacing)):
-            raise ValueError("lower, upper and spacing describe samples: pass an array, or omit them")
+            raise ValueError(
+                "lower, upper and spacing describe samples: pass an array, or omit them"
+            )
         else:
             if isinstance(function, str) and flipped and has_relation(function):
                 raise ValueError("an inequality says what is inside: leave out inside='positive'")
@@ -60,7 +62,9 @@ class LevelSet(Domain):
 class _Sign(Domain):
     def __init__(self, source: Any) -> None:
         is_text = isinstance(source, str)
-        self.function = parse(source, LEVEL_SET, True) if is_text else as_callable(source, LEVEL_SET)
+        self.function = (
+            parse(source, LEVEL_SET, True) if is_text else as_callable(source, LEVEL_SET)
+        )
 
     def _children(self, frame: Frame) -> Children:
         def surface(function: Any) -> Domain:

@@ -44,7 +44,7 @@ def interpolation_degree(scene: Scene, field: Field, element_degree: int) -> tup
         return scene.geometry_degree, False
     if field.degree is not None and field.degree <= _HIGHEST_EXACT_DEGREE:
         return max(field.degree, 1), False
-    return max(8 if scene.grid.dim == 2 else 6, element_degree + 1), True
+    return max(8 if scene.grid.dim == 2 else 7, element_degree + 1), True
 
 
 def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces:
@@ -54,13 +54,17 @@ def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces
         size, boxes = 0.5**depth, terms.boxes
         samples = sampler.sample(terms.leaves, (cells[cell] + lower)[boxes], size)
         excess = np.maximum.reduceat(samples["excess"], terms.offsets[:-1])
-        rough = (np.maximum.reduceat(samples["error"], terms.offsets[:-1]) > _ROUGH_ERROR) & (excess > 1)
+        rough = (np.maximum.reduceat(samples["error"], terms.offsets[:-1]) > _ROUGH_ERROR) & (
+            excess > 1
+        )
         crowded = np.bincount(cell, rough) > _MOST_ROUGH
         crowded |= np.bincount(cell, excess > 1) > _MOST_SMOOTH
         halve = (excess > 1) & ~(crowded[cell] & (rough | (np.bincount(cell) > _MOST_SMOOTH)[cell]))
         halve &= depth < _MAX_DEPTH
         # High order would only ring where it has failed, and make the quadrature slow.
-        failed = np.flatnonzero(~halve[boxes] & (samples["error"] > _ROUGH_ERROR) & (samples["excess"] > 1))
+        failed = np.flatnonzero(
+            ~halve[boxes] & (samples["error"] > _ROUGH_ERROR) & (samples["excess"] > 1)
+        )
         corner = (cells[cell] + lower)[boxes[failed]]
         samples[failed] = sampler.sample(terms.leaves[failed], corner, size, degree=2)
         kept = np.flatnonzero(~halve)
@@ -77,7 +81,9 @@ def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces
     order, terms = np.argsort(joined[0], kind="stable"), Terms.join(terms_done)
     cell, lower, sizes, lost = (column[order] for column in joined)
     samples = np.concatenate(samples_done)[terms.positions(order)]
-    return Pieces(cell, lower, sizes, lost, terms.take(order), samples, np.concatenate(sampler.values))
+    return Pieces(
+        cell, lower, sizes, lost, terms.take(order), samples, np.concatenate(sampler.values)
+    )
 
 
 class _Sampler:
@@ -92,7 +98,9 @@ class _Sampler:
         for field, members in self.scene.by_field(leaves):
             default = interpolation_degree(self.scene, field, self.element_degree)
             own_degree, watched = (degree, False) if degree else default
-            samples[members] = self._sample(field, leaves[members], lower[members], size, own_degree + 1, watched)
+            samples[members] = self._sample(
+                field, leaves[members], lower[members], size, own_degree + 1, watched
+            )
         return samples
 
     def _sample(
@@ -103,7 +111,9 @@ class _Sampler:
         flat = values.reshape(len(leaves), -1)
         if size == 1 and not flat.any(axis=1).all():
             where = checks.show(to_space(scene.grid, lower[np.argmin(flat.any(axis=1))] + 0.5))
-            raise ValueError(f"{LEVEL_SET} is zero all over the cell at {where}: it must change sign")
+            raise ValueError(
+                f"{LEVEL_SET} is zero all over the cell at {where}: it must change sign"
+            )
         slopes = largest_steps(values, np.diff(points))
         samples = np.zeros(len(leaves), _SAMPLE)
         noise = (slopes * scene.rounding[leaves] / (size * scene.grid.spacing)).sum(axis=1)
@@ -122,8 +132,10 @@ class _Sampler:
             flat[signs != 0] = signs[signs != 0, None]
             samples["noise"][signs != 0] = 0
         elif field is SPHERE:  # a ball far smaller than the box would drown in its rounding
-            round_ones = np.linalg.matrix_rank(scene.matrices[leaves]) == scene.grid.dim
-            tiny = (abs(flat).max(axis=1) > 1e4) & ~clear_sign(values, slopes.sum(axis=1) / 8).astype(bool)
+            round_ones = scene.matrices[leaves, -1].any(axis=1)  # a cylinder has a row of zeros
+            tiny = (abs(flat).max(axis=1) > 400) & ~clear_sign(
+                values, slopes.sum(axis=1) / 8
+            ).astype(bool)
             samples["excess"] = 2 * (tiny & round_ones)
         samples["nodes"] = nodes
         stored = sum(len(part) for part in self.values)

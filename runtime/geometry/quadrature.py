@@ -66,13 +66,17 @@ def cut_rules(scene: Scene, cells: Array, degree: int, points: int | None) -> It
         while first < len(pieces.cell):
             limits = first, len(pieces.cell), _POINTS_AT_ONCE
             outputs = *lists, *ends, pieces.lost_order
-            stop = library.call("make_rules", settings.pointer, arguments.pointer, *limits, *outputs)
+            stop = library.call(
+                "make_rules", settings.pointer, arguments.pointer, *limits, *outputs
+            )
             if stop < 0:
                 raise MemoryError("out of memory for a cut cell's quadrature: lower `quadrature`")
             owners = pieces.cell[first:stop]
             last_pieces = np.flatnonzero(np.diff(owners, append=-1))
             done = slice(part.start + int(owners[0]), part.start + int(owners[-1]) + 1)
-            volume_offsets, surface_offsets = np.pad(ends[:, first + last_pieces], [(0, 0), (1, 0)]).copy()
+            volume_offsets, surface_offsets = np.pad(
+                ends[:, first + last_pieces], [(0, 0), (1, 0)]
+            ).copy()
             yield CutRules(
                 done,
                 _volume_rule(scene.grid, cells[done], volume_offsets, lists[0]),
@@ -107,7 +111,9 @@ def _settings(grid: Grid, degree: int, points: int | None) -> Struct:
 
 
 def _piece_list(pieces: Pieces) -> Struct:
-    columns = {name: pieces.samples[name].copy() for name in ("nodes", "first_value", "noise", "slack")}
+    columns = {
+        name: pieces.samples[name].copy() for name in ("nodes", "first_value", "noise", "slack")
+    }
     boxes = {name: getattr(pieces, name) for name in ("cell", "lower", "size", "values")}
     return Struct(support(), "piece_list", **vars(pieces.terms), **columns, **boxes)
 
@@ -127,5 +133,10 @@ def _surface_rule(grid: Grid, cells: Array, offsets: Array, found: Any) -> Surfa
     areas = _view(found.weights, float, *shape) * (h.min() / h)
     lengths = np.sqrt(np.einsum("ij,ij->i", areas, areas))
     normals = areas / np.where(lengths > 0, lengths, 1)[:, None]
-    points, leaves = _view(found.points, float, *shape), _view(found.leaves, np.int32, found.count, 2)
-    return SurfaceRule(grid, cells, offsets, points, lengths * (h.prod() / h.min()), normals, leaves)
+    points, leaves = (
+        _view(found.points, float, *shape),
+        _view(found.leaves, np.int32, found.count, 2),
+    )
+    return SurfaceRule(
+        grid, cells, offsets, points, lengths * (h.prod() / h.min()), normals, leaves
+    )

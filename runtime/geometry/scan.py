@@ -20,7 +20,9 @@ class Scan(Field):
 
         knots, degrees, coefficients = [], [], samples
         for axis, count in enumerate(samples.shape):
-            spline = make_interp_spline(np.arange(count), coefficients, min(3, count - 1), axis=axis)
+            spline = make_interp_spline(
+                np.arange(count), coefficients, min(3, count - 1), axis=axis
+            )
             coefficients = np.moveaxis(spline.c, 0, axis)
             knots.append(spline.t)
             degrees.append(spline.k)
@@ -34,13 +36,20 @@ class Scan(Field):
     def bounds(self, axes: Sequence[Range]) -> Range:
         """A spline lies between the coefficients that reach a box, so count their signs."""
         ends = [
-            (np.floor(low).clip(2, n - 2).astype(int) - 2, np.floor(high).clip(0, n).astype(int) + 4)
+            (
+                np.floor(low).clip(2, n - 2).astype(int) - 2,
+                np.floor(high).clip(0, n).astype(int) + 4,
+            )
             for (low, high), n in zip(axes, self._shape, strict=True)
         ]
-        ends = [(a.clip(0, max(n - 4, 0)), b.clip(0, n)) for (a, b), n in zip(ends, self._shape, strict=True)]
+        ends = [
+            (a.clip(0, max(n - 4, 0)), b.clip(0, n))
+            for (a, b), n in zip(ends, self._shape, strict=True)
+        ]
         negatives, positives = (
             sum(
-                (-1) ** int(corner.sum()) * counts[tuple(e[1 - c] for e, c in zip(ends, corner, strict=True))]
+                (-1) ** int(corner.sum())
+                * counts[tuple(e[1 - c] for e, c in zip(ends, corner, strict=True))]
                 for corner in index_box([2] * len(ends))
             )
             for counts in self._counts

@@ -66,7 +66,9 @@ class Scene:
     def by_field(self, leaves: Array) -> Iterator[tuple[Field, Array]]:
         return ((self.fields[field], members) for field, members in groups(self.field_of[leaves]))
 
-    def values(self, field: Field, leaves: Array, axes: Sequence[Array], check: bool = True) -> Array:
+    def values(
+        self, field: Field, leaves: Array, axes: Sequence[Array], check: bool = True
+    ) -> Array:
         """Surfaces of one field, negative inside the domain. Entry i of `axes` is for leaves[i]."""
         column = (-1,) + (1,) * (axes[0].ndim - 1)
         matrices, origins = self.matrices[leaves], self.origins[leaves]
@@ -113,7 +115,9 @@ class Scene:
         middle = np.einsum("nij,nj->in", self.matrices[leaves], centres)
         spread = np.einsum("nij,nj->in", abs(self.matrices[leaves]), radii)
         low, high = field.bounds(list(zip(middle - spread, middle + spread, strict=True)))
-        return self.signs[leaves] * np.where(low > 0, OUTSIDE, np.where(high < 0, INSIDE, UNDECIDED))
+        return self.signs[leaves] * np.where(
+            low > 0, OUTSIDE, np.where(high < 0, INSIDE, UNDECIDED)
+        )
 
     def _sampled(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
         values = self.values(field, leaves, lattice_axes(self.grid, lower, sizes, _SAMPLES))

@@ -16,7 +16,9 @@ def checked_path(path: Any, suffixes: Sequence[str]) -> Path:
     if target.suffix.lower() not in suffixes:
         raise ValueError(f"path {str(path)!r} must end in {' or '.join(suffixes)}")
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: the directory {target.parent} does not exist")
+        raise FileNotFoundError(
+            f"cannot write {path}: the directory {target.parent} does not exist"
+        )
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a directory")
     return target

@@ -33,16 +33,24 @@ def write_png(
             raise ValueError("axis must be 'x', 'y' or 'z', and axis and at are only for 3D")
         normal = "xyz".index(axis)
         if grid.dim == 3:
-            at = (grid.lower[normal] + grid.upper[normal]) / 2 if at is None else checks.number(at, "at")
+            at = (
+                (grid.lower[normal] + grid.upper[normal]) / 2
+                if at is None
+                else checks.number(at, "at")
+            )
         shown = [a for a in range(3) if a != normal]
         points = _pixels(grid, shown, at or 0.0)
     values = A.evaluate(u, points if team.rank == 0 else points[:0], outside=np.nan)
     with replacing(target if team.rank == 0 else None, team) as scratch:
         if team.rank == 0:
             if np.isnan(values).all():
-                raise ValueError("nothing to draw: the plane misses the domain (see at), or u is NaN")
+                raise ValueError(
+                    "nothing to draw: the plane misses the domain (see at), or u is NaN"
+                )
             plane = f"{axis} = {at:g}" if grid.dim == 3 else ""
-            figure = figure_type(figsize=(6.4, 2 + 3.4 * min(1, len(values) / len(values.T))), layout="compressed")
+            figure = figure_type(
+                figsize=(6.4, 2 + 3.4 * min(1, len(values) / len(values.T))), layout="compressed"
+            )
             _draw(figure, values, grid, shown, ", ".join(filter(None, [title, plane])))
             figure.savefig(scratch, format="png", dpi=130, bbox_inches="tight")
     return target

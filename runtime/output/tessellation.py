@@ -69,7 +69,9 @@ class _Clipper:
         self.boxes = boxes_between(inverse.reshape(len(keys), -1), len(samples), self.dim)
         self.box_cells = np.repeat(np.arange(len(keys)), len(self.boxes) // len(keys))
         terms = terms_of_cells(self.scene, cells).take(self.box_cells)
-        self.states, self.terms = terms.prune(_states(self._values(terms.leaves, self.boxes[terms.boxes])))
+        self.states, self.terms = terms.prune(
+            _states(self._values(terms.leaves, self.boxes[terms.boxes]))
+        )
 
     def crossed(self) -> Array:
         return np.bincount(self.box_cells, self.states == UNDECIDED) > 0
@@ -80,7 +82,9 @@ class _Clipper:
         undecided, pattern = np.flatnonzero(self.states == UNDECIDED), _simplices_of_box(self.dim)
         simplices = self.boxes[undecided][:, pattern].reshape(-1, self.dim + 1)
         parents = np.repeat(np.arange(len(undecided)), len(pattern))
-        simplices = self._clip(simplices, self.keys[self.box_cells[undecided]][parents], self.terms.take(parents))
+        simplices = self._clip(
+            simplices, self.keys[self.box_cells[undecided]][parents], self.terms.take(parents)
+        )
         known = np.zeros(0, np.int64) if numbers is None else numbers[self.first]
         renumbered = np.r_[known, first_point + np.arange(len(self.positions) - len(known))]
         own = slice(len(known), None)
@@ -92,7 +96,9 @@ class _Clipper:
     def _values(self, leaves: Array, corners: Array) -> Array:
         """A surface for each row of corners. Values that are only rounding become zero."""
         count = corners.shape[1]
-        values = self._at(np.repeat(leaves, count), self.positions[corners.ravel()]).reshape(-1, count)
+        values = self._at(np.repeat(leaves, count), self.positions[corners.ravel()]).reshape(
+            -1, count
+        )
         return np.where(abs(values) <= 1e-8 * abs(values).max(axis=1, keepdims=True), 0.0, values)
 
     def _clip(self, simplices: Array, cells: Array, terms: Terms) -> Array:
@@ -103,12 +109,16 @@ class _Clipper:
             values[chosen] = self._values(np.full(len(chosen), leaf), simplices[chosen])
             simplices, values, parents = self._split(leaf, simplices, values, cells)
             terms, sides = terms.take(parents), _states(values)
-            states, terms = terms.prune(np.where(terms.leaves == leaf, sides[terms.boxes], UNDECIDED))
+            states, terms = terms.prune(
+                np.where(terms.leaves == leaf, sides[terms.boxes], UNDECIDED)
+            )
             kept.append(simplices[states == INSIDE])
             simplices, cells = simplices[states == UNDECIDED], cells[parents][states == UNDECIDED]
         return np.concatenate(kept)
 
-    def _split(self, leaf: int, simplices: Array, values: Array, cells: Array) -> tuple[Array, Array, Array]:
+    def _split(
+        self, leaf: int, simplices: Array, values: Array, cells: Array
+    ) -> tuple[Array, Array, Array]:
         """Halve at the edges that the surface crosses, lowest first so that neighbours agree."""
         ends, base = np.array(list(combinations(range(self.dim + 1), 2))), len(self.positions)
         parents, last = np.arange(len(simplices)), np.iinfo(np.int64).max
@@ -127,7 +137,9 @@ class _Clipper:
             edge = codes[rows].argmin(axis=1)
             middle = base + np.searchsorted(edges, codes[rows, edge])
             twins = len(simplices) + np.arange(len(rows))
-            simplices, values, parents = (np.concatenate([a, a[rows]]) for a in (simplices, values, parents))
+            simplices, values, parents = (
+                np.concatenate([a, a[rows]]) for a in (simplices, values, parents)
+            )
             for half, corner in ((rows, ends[edge, 0]), (twins, ends[edge, 1])):
                 simplices[half, corner], values[half, corner] = middle, 0.0
             codes = crossed_edges()
@@ -157,5 +169,9 @@ def _simplices_of_box(dim: int) -> Array:
     paths = []
     for order in permutations(range(dim)):
         path = np.r_[0, np.cumsum(2 ** np.array(order))]
-        paths.append(path if np.linalg.det(np.eye(dim)[list(order)]) > 0 else path[[1, 0, *range(2, dim + 1)]])
+        paths.append(
+            path
+            if np.linalg.det(np.eye(dim)[list(order)]) > 0
+            else path[[1, 0, *range(2, dim + 1)]]
+        )
     return np.array(paths)

@@ -45,8 +45,13 @@ def write_vtu(path: Any, A: CutOperator, **fields: Any) -> Path:
     with team.together():
         piece = _piece(A._problem, local)
     parallel = team.size > 1 or target.suffix.lower() == ".pvtu"
-    names = [f"{target.stem}_{rank}.vtu" for rank in range(team.size)] if parallel else [target.name]
-    with replacing(target.with_name(names[team.rank]), team) as scratch, open(scratch, "wb") as file:
+    names = (
+        [f"{target.stem}_{rank}.vtu" for rank in range(team.size)] if parallel else [target.name]
+    )
+    with (
+        replacing(target.with_name(names[team.rank]), team) as scratch,
+        open(scratch, "wb") as file,
+    ):
         _write_piece(file, piece)
     if parallel:
         target = target.with_suffix(".pvtu")
@@ -62,9 +67,14 @@ def _piece(problem: Discretisation, fields: dict[str, Array]) -> _Piece:
     blocks = [(np.zeros((0, 1), np.int32), 0, 0)]  # corners, VTK's type, and our kind
     for part in chunks(mesh.interior.size, operator.form.kernels.cell_nodes):
         indices = unknowns.indices(nodes, mesh.interior.keys(part))
-        blocks.append((boxes_between(indices, unknowns.degree + 1, dim)[:, order], _BOX_TYPES[dim], 0))
+        blocks.append(
+            (boxes_between(indices, unknowns.degree + 1, dim)[:, order], _BOX_TYPES[dim], 0)
+        )
     for patch in patches:
-        blocks += [(patch.boxes[:, order], _BOX_TYPES[dim], 1), (patch.simplices, _SIMPLEX_TYPES[dim], 1)]
+        blocks += [
+            (patch.boxes[:, order], _BOX_TYPES[dim], 1),
+            (patch.simplices, _SIMPLEX_TYPES[dim], 1),
+        ]
     corners = np.concatenate([block.ravel() for block, _, _ in blocks])
     counts = [len(block) for block, _, _ in blocks]
     sizes, types, kinds = (
@@ -119,7 +129,9 @@ def _write_piece(file: BinaryIO, piece: _Piece) -> None:
     for section, arrays in piece.sections.items():
         lines.append(f"<{section}{_shown_first(section, arrays)}>")
         for name, array in arrays.items():
-            lines.append(f'<DataArray {_attributes(name, array)} format="appended" offset="{offset}"/>')
+            lines.append(
+                f'<DataArray {_attributes(name, array)} format="appended" offset="{offset}"/>'
+            )
             offset += 8 + array.nbytes
         lines.append(f"</{section}>")
     lines += ["</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]

@@ -16,7 +16,9 @@ from .team import Team, mpi
 class _Runs:
     """Moves a set of nodes between two numberings that both contain it."""
 
-    def __init__(self, parts: list[Intervals], one: Intervals, other: Intervals | None = None) -> None:
+    def __init__(
+        self, parts: list[Intervals], one: Intervals, other: Intervals | None = None
+    ) -> None:
         """With no `other`, the second numbering is the parts one after another."""
         starts = np.concatenate([part.starts for part in [EMPTY, *parts]])
         lengths = np.concatenate([part.lengths for part in [EMPTY, *parts]])
@@ -33,7 +35,9 @@ def _move(function: str, runs: Array, source: Array, target: Array) -> None:
 class _Messages:
     """One buffer with a stretch for each neighbour, and persistent requests on it."""
 
-    def __init__(self, team: Team, parts: dict[int, Intervals], numbering: Intervals, tag: int) -> None:
+    def __init__(
+        self, team: Team, parts: dict[int, Intervals], numbering: Intervals, tag: int
+    ) -> None:
         self.runs = _Runs(list(parts.values()), numbering)
         ends = np.cumsum([0, *(part.size for part in parts.values())])
         self.buffer = np.zeros(ends[-1])

@@ -38,9 +38,13 @@ class Partition:
         """From every rank's points, those in or near our box."""
         return Intervals.union(team.alltoall(self.split(points, layers)))
 
-    def deal_rows(self, team: Team, keys: Array, rows: Array, layers: int = 0) -> tuple[Array, Array]:
+    def deal_rows(
+        self, team: Team, keys: Array, rows: Array, layers: int = 0
+    ) -> tuple[Array, Array]:
         """Likewise for ascending keys that each have a row of data. A key may arrive twice."""
-        chosen = [np.searchsorted(keys, part.keys()) for part in self.split(Intervals.of(keys), layers)]
+        chosen = [
+            np.searchsorted(keys, part.keys()) for part in self.split(Intervals.of(keys), layers)
+        ]
         received = team.alltoall([(keys[i], rows[i]) for i in chosen])
         keys, rows = (np.concatenate(column) for column in zip(*received, strict=True))
         order = np.argsort(keys, kind="stable")
@@ -53,7 +57,9 @@ class Partition:
         return Partition(Lattice(degree * cells + 1), lower, upper)
 
     def coarsened(self, factors: Array) -> "Partition":
-        shape, lower, upper = (-(-a // factors) for a in (self.lattice.shape, self.lower, self.upper))
+        shape, lower, upper = (
+            -(-a // factors) for a in (self.lattice.shape, self.lower, self.upper)
+        )
         return Partition(Lattice(shape), lower, upper)
 
 

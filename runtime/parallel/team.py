@@ -14,7 +14,12 @@ from codegen import BuildError
 
 from ..errors import SolverError
 
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_LAUNCHER_SIZES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
 _SHARED_ERRORS = (SolverError, BuildError, ValueError, TypeError, MemoryError, ImportError, OSError)
 
 
@@ -89,13 +94,17 @@ class Team:
             yield
         except (Exception, KeyboardInterrupt) as error:
             failure = error
-            kind = next((k for k in (*_SHARED_ERRORS, KeyboardInterrupt) if isinstance(error, k)), None)
+            kind = next(
+                (k for k in (*_SHARED_ERRORS, KeyboardInterrupt) if isinstance(error, k)), None
+            )
             report = (kind, str(error)) if kind else (RuntimeError, repr(error))
         if not self.sum(int(failure is not None)):
             return
         reports = self.allgather(report)
         rank, (kind, message) = next((i, r) for i, r in enumerate(reports) if r)
-        raise kind(message if len(set(reports)) == 1 else f"{message} [on rank {rank}]") from failure
+        raise kind(
+            message if len(set(reports)) == 1 else f"{message} [on rank {rank}]"
+        ) from failure
 
     def require_same(self, arguments: Mapping[str, object]) -> None:
         if self.size == 1:

@@ -45,7 +45,9 @@ class BlockSolves:
         """x += Σ A_block⁻¹ r."""
         values = self._halo.fetch(r) / self._unit
         with self._halo.adding_to(x) as results:
-            self._kernels.call("solve_blocks", len(self._rows), self._rows, self._factors, values, results)
+            self._kernels.call(
+                "solve_blocks", len(self._rows), self._rows, self._factors, values, results
+            )
 
 
 def _cholesky(blocks: Array, centres: Array) -> Array:
@@ -67,7 +69,9 @@ class _Assembler:
         self.faces = [mesh.near_faces(axis) for axis in range(self.dim)]
         others = mesh.partition.split(mesh.cut, layers=1)
         shared = Intervals.union(others[: mesh.team.rank] + others[mesh.team.rank + 1 :]).keys()
-        self.borrowed = mesh.partition.deal_rows(mesh.team, shared, operator.read_moments(shared), 1)
+        self.borrowed = mesh.partition.deal_rows(
+            mesh.team, shared, operator.read_moments(shared), 1
+        )
 
     def blocks(self, cells: Array) -> Array:
         n = self.kernels.spec.nodes
@@ -83,9 +87,13 @@ class _Assembler:
         for i, offset in enumerate(offsets.tolist()):
             chosen = np.flatnonzero(present[:, i])
             pairs = [all_pairs(theirs[step]) for step in offset]
-            values = cut_entries(self.form, moments[np.searchsorted(needed, neighbours[chosen, i])], pairs)
+            values = cut_entries(
+                self.form, moments[np.searchsorted(needed, neighbours[chosen, i])], pairs
+            )
             shape = [len(pair[0]) for pair in reversed(pairs)]
-            entries[chosen, *(ours[step] for step in reversed(offset))] += values.reshape(-1, *shape)
+            entries[chosen, *(ours[step] for step in reversed(offset))] += values.reshape(
+                -1, *shape
+            )
         return pairs_to_matrices(entries, [n] * self.dim)
 
     def _moments(self, cells: Array) -> Array:

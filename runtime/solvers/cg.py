@@ -108,4 +108,6 @@ def _iterate(
             combine(-product / energy, z, 1.0, r)
             residuals.append(math.sqrt(operator.dot(r, r)))
             best = len(residuals) - 1 if residuals[-1] < residuals[best] else best
-            progress.show(f"iteration {len(residuals) - 1}, residual {residuals[-1]:.1e} of {target:.1e}")
+            progress.show(
+                f"iteration {len(residuals) - 1}, residual {residuals[-1]:.1e} of {target:.1e}"
+            )

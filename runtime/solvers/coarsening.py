@@ -37,7 +37,9 @@ def coarsen(fine: MatrixFree, factors: Array) -> MatrixFree:
     active = _parents(mesh.lattice, lattice, by_parent.deal(team, mesh.active), factors)
     children = _children(lattice, mesh.lattice, active, factors)
     cut = _parents(mesh.lattice, lattice, children - whole, factors)
-    grid = Grid(mesh.grid.lower, to_space(mesh.grid, lattice.shape * factors), lattice.shape.tolist())
+    grid = Grid(
+        mesh.grid.lower, to_space(mesh.grid, lattice.shape * factors), lattice.shape.tolist()
+    )
     orders = np.arange(1, fine.form.kernels.degree + 1)
     ghost = fine.form.ghost / factors[:, None] ** (2.0 * orders - 1)
     ghost = np.maximum(ghost, _WEAKEST_GHOST * ghost[:, :1])
@@ -47,7 +49,9 @@ def coarsen(fine: MatrixFree, factors: Array) -> MatrixFree:
     coarse = MatrixFree(Unknowns(coarse_mesh, form.kernels), form)
 
     moments = np.zeros((cut.size, 2, form.kernels.moments))
-    keys, sums = partition.deal_rows(team, *_sum_over_children(fine, lattice, factors, mesh.cut.keys(), fine.read_moments))
+    keys, sums = partition.deal_rows(
+        team, *_sum_over_children(fine, lattice, factors, mesh.cut.keys(), fine.read_moments)
+    )
     np.add.at(moments, cut.position(keys), sums)
     for child in index_box(factors):
         present = whole.contains(mesh.lattice.keys(lattice.indices(cut.keys()) * factors + child))
@@ -97,12 +101,16 @@ def _sum_over_children(
     for _, alike in groups(children @ 2 ** np.arange(len(factors))):
         for part in chunks(len(alike), kernels.moments):
             moments = read(keys[alike[part]])
-            sums[rows[alike[part]]] += _on_parent(kernels, moments, children[alike[0], axes], factors[axes])
+            sums[rows[alike[part]]] += _on_parent(
+                kernels, moments, children[alike[0], axes], factors[axes]
+            )
     return parent_keys, sums
 
 
 def _on_parent(kernels: Kernels, moments: Array, child: Array, factors: Array) -> Array:
     """Moments coarsen exactly, since a polynomial on the parent is one on the child."""
     points = kernels.moment_points
-    matrices = [lagrange_values(points, (c + points) / f).T for c, f in zip(child, factors, strict=True)]
+    matrices = [
+        lagrange_values(points, (c + points) / f).T for c, f in zip(child, factors, strict=True)
+    ]
     return apply_tensor(moments.reshape(-1, moments.shape[-1]), matrices).reshape(moments.shape)

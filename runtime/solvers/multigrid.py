@@ -41,7 +41,9 @@ class Multigrid(LinearOperator):
             coarse = coarsen(operator, factors)
             transfer = Transfer(operator.unknowns, coarse.unknowns, factors)
             vectors = np.zeros(coarse.size), np.zeros(coarse.size)
-            self._levels.append(_Level(Smoother(operator, len(self._levels), progress), transfer, *vectors))
+            self._levels.append(
+                _Level(Smoother(operator, len(self._levels), progress), transfer, *vectors)
+            )
             operator = coarse
         self._coarsest = DirectSolve(operator, operator.mesh.near_active)
 

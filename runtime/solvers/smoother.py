@@ -87,7 +87,10 @@ class Smoother:
         """Of the preconditioned operator, from the Lanczos coefficients of a few CG steps."""
         operator, r, z, p = self._operator, self._residual, self._update, self._direction
         for part in chunks(operator.size):  # noise that does not depend on the partition
-            r[part] = np.sin(operator.unknowns.owned.keys(part) % 1_000_003.0 * 12.9898) * 43758.5 % 1 - 0.5
+            r[part] = (
+                np.sin(operator.unknowns.owned.keys(part) % 1_000_003.0 * 12.9898) * 43758.5 % 1
+                - 0.5
+            )
         self._precondition(p, r)
         first = product = operator.dot(r, p)
         diagonal, beside, carried = [], [], 0.0

@@ -14,7 +14,10 @@ class Transfer:
     def __init__(self, fine: Unknowns, coarse: Unknowns, factors: Array) -> None:
         degree, nodes, runs = fine.degree, fine.kernels.nodes, fine.owned
         periods = degree * factors
-        tables = [lagrange_values(nodes, (np.arange(f)[:, None] + nodes[:-1]).ravel() / f) for f in factors]
+        tables = [
+            lagrange_values(nodes, (np.arange(f)[:, None] + nodes[:-1]).ravel() / f)
+            for f in factors
+        ]
         cells, phases = np.divmod(fine.lattice.indices(runs.starts), periods)
         spanned = -(-(phases[:, 0] + runs.lengths - 1) // periods[0])
         lengths = degree * spanned + 1

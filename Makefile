@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# With a cluster's own MPI: make run MPI_EXTRA=
+MPI_EXTRA ?= mpich
+comma := ,
+extras = $(subst $() ,$(comma),$(strip $(1) $(MPI_EXTRA)))
+# Ranks and test workers fill the cores; BLAS threads would only fight them.
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: run test lint sanitize bench bench-full samples clean
+
+run: .venv/run-installed
+	$(BIN)/python -m codegen --degrees 3 --dims 3
+	$(BIN)/python examples/paper_ball.py
+	@mkdir -p output
+	$(BIN)/python -m runtime solve --domain "x^2+y^2+z^2-1" --box -1.05 1.05 --cells 32 \
+	  --degree 3 --f 6 --g 0 --exact "1-x^2-y^2-z^2" -o output/ball.vtu
+
+test: .venv/dev-installed
+	$(BIN)/python -m codegen --degrees 1-6
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The flags are part of the cache key, so these builds never replace the fast ones.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+sanitize: .venv/dev-installed
+	CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	  $(BIN)/python -m pytest -q -n 2 --capture=sys tests/test_kernels.py tests/test_operator.py \
+	  tests/test_hard_geometry.py tests/test_solver.py
+
+bench: .venv/run-installed
+	$(BIN)/python -m benchmarks --out output/bench
+
+bench-full: .venv/run-installed
+	$(BIN)/python -m benchmarks --full --out output/bench-full
+
+samples: .venv/run-installed
+	$(BIN)/python -m codegen --degrees 1 --dims 2 --isa avx2 --no-compile --out generated/samples
+
+clean:
+	rm -rf .venv build dist output *.egg-info generated/cache generated/ghostcut_*
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("ghostcut needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/run-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$(call extras,plot)]"
+	@touch $@
+
+.venv/dev-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$(call extras,dev)]"
+	@touch $@ .venv/run-installed

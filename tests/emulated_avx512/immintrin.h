@@ -1,0 +1,46 @@
+/* The few AVX-512 intrinsics that the kernels use, in plain C, so that any CPU can test them. */
+#include <string.h>
+
+typedef double __m128d __attribute__((vector_size(16)));
+typedef double __m256d __attribute__((vector_size(32)));
+typedef double __m512d __attribute__((vector_size(64)));
+typedef float __m256 __attribute__((vector_size(32)));
+typedef long long __m512i __attribute__((vector_size(64)));
+
+#define EMULATED static __attribute__((noinline, unused))
+#define MEMORY(prefix, type)                                                                  \
+  EMULATED type prefix##_loadu_pd(const double *p) { type a; memcpy(&a, p, sizeof a); return a; } \
+  EMULATED void prefix##_storeu_pd(double *p, type a) { memcpy(p, &a, sizeof a); }            \
+  EMULATED type prefix##_add_pd(type a, type b) { return a + b; }
+MEMORY(_mm, __m128d)
+MEMORY(_mm256, __m256d)
+MEMORY(_mm512, __m512d)
+
+#define HALVES(whole, half, insert, extract, widen, narrow)                                   \
+  EMULATED whole insert(whole a, half b, int i) { memcpy((char *)&a + i * sizeof b, &b, sizeof b); return a; } \
+  EMULATED half extract(whole a, int i) { half b; memcpy(&b, (char *)&a + i * sizeof b, sizeof b); return b; } \
+  EMULATED whole widen(half b) { return insert((whole){0}, b, 0); }                           \
+  EMULATED half narrow(whole a) { return extract(a, 0); }
+HALVES(__m256d, __m128d, _mm256_insertf128_pd, _mm256_extractf128_pd, _mm256_castpd128_pd256,
+       _mm256_castpd256_pd128)
+HALVES(__m512d, __m256d, _mm512_insertf64x4, _mm512_extractf64x4_pd, _mm512_castpd256_pd512,
+       _mm512_castpd512_pd256)
+
+EMULATED __m512d _mm512_set1_pd(double x) { return (__m512d){x, x, x, x, x, x, x, x}; }
+EMULATED __m512d _mm512_sub_pd(__m512d a, __m512d b) { return a - b; }
+EMULATED __m512d _mm512_mul_pd(__m512d a, __m512d b) { return a * b; }
+EMULATED __m512d _mm512_fmadd_pd(__m512d a, __m512d b, __m512d c) { return a * b + c; }
+EMULATED __m512d _mm512_cvtps_pd(__m256 a) { return __builtin_convertvector(a, __m512d); }
+#define _mm512_set_epi64(h, g, f, e, d, c, b, a) ((__m512i){a, b, c, d, e, f, g, h})
+
+EMULATED __m512d _mm512_shuffle_pd(__m512d a, __m512d b, int bits) {
+  __m512d result = a;
+  for (int i = 0; i < 8; ++i) result[i] = (i % 2 ? b : a)[i / 2 * 2 + (bits >> i & 1)];
+  return result;
+}
+
+EMULATED __m512d _mm512_permutex2var_pd(__m512d a, __m512i index, __m512d b) {
+  __m512d result = a;
+  for (int i = 0; i < 8; ++i) result[i] = (index[i] & 8 ? b : a)[index[i] & 7];
+  return result;
+}

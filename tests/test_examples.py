@@ -1,0 +1,105 @@
+import re
+import shutil
+import sys
+
+import pytest
+from helpers import ROOT, python, run, succeeds
+
+from codegen.paths import cache_directory
+
+EXAMPLES = ROOT / "examples"
+
+
+def numbers(pattern, text):
+    return [float(found) for found in re.findall(pattern + r" ?([-+.e\d]*\d)", text)]
+
+
+@pytest.fixture
+def example(tmp_path):
+    def start(name, *arguments, writes=(), ranks=None):
+        out = succeeds(python(EXAMPLES / name, *arguments, cwd=tmp_path, ranks=ranks))
+        assert all((tmp_path / file).stat().st_size > 500 for file in writes)
+        return out
+
+    return start
+
+
+def test_paper_ball(example):
+    out = example("paper_ball.py")
+    assert "3,518,551 unknowns" in out and numbers("volume error", out)[0] < 1e-12
+
+
+def test_convergence(example):
+    orders = numbers("order", example("convergence.py", writes=["convergence.png"]))
+    assert all(order > k + 0.9 for k, order in zip((1, 2, 3, 4), orders, strict=True))
+
+
+def test_plate(example):
+    out = example("plate.py", writes=["plate.png"])
+    assert numbers("imbalance", out)[0] < 1e-5 and 20 < numbers("mean temperature", out)[0] < 100
+
+
+def test_heat_equation(example):
+    assert numbers("0.1:", example("heat_equation.py", writes=["heat.png"]))[0] < 5e-5
+
+
+def test_gyroid_conducts_within_the_bound_of_hashin_and_shtrikman(example):
+    out = example("gyroid.py", writes=["gyroid.vtu", "gyroid.png"])
+    (fraction,), (conductivity,) = numbers("volume +", out), numbers("conductivity", out)
+    assert 0.9 < conductivity / (2 * fraction / (3 - fraction)) < 1
+
+
+def test_balls_over_mpi(example):
+    out = example("balls_mpi.py", "20", writes=["balls.pvtu", "balls_1.vtu"], ranks=2)
+    assert numbers("mean of u", out) == pytest.approx([0.2**2 / 15], rel=0.15)  # as in a lone ball
+
+
+def test_the_ghost_penalty_bounds_the_condition_number(example):
+    out = example("conditioning.py", "40", writes=["conditioning.png"])
+    (least, _), (most, without) = numbers("from", out), numbers(" to", out)
+    assert most < 10 * least and without > 1e10 * most
+
+
+def test_call_from_c(tmp_path):
+    source = shutil.copy(EXAMPLES / "call_from_c.c", tmp_path)
+    with open(source) as file:
+        generate, build = (line.split() for line in re.findall(r"^ \*   (.*)", file.read(), re.M))
+    succeeds(python(*generate[1:], cwd=tmp_path))
+    succeeds(run(build, cwd=tmp_path))
+    assert "= 4.000000000000;" in succeeds(run(["./call_from_c"], cwd=tmp_path))
+
+
+def test_the_readme_example_runs_from_a_wheel(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in ("codegen", "runtime", "templates"):
+        shutil.copytree(ROOT / name, source / name)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    succeeds(
+        python(
+            "-m",
+            "pip",
+            "install",
+            "--no-deps",
+            "--no-build-isolation",
+            "--no-index",
+            "--target",
+            site,
+            source,
+        )
+    )
+    assert {p.name for p in site.iterdir() if "dist-info" not in p.name} == {"codegen", "runtime"}
+    installed = {
+        "cwd": tmp_path,
+        "PYTHONPATH": site,
+        "GHOSTCUT_CACHE": "",
+        "XDG_CACHE_HOME": tmp_path,
+    }
+    succeeds(python("-m", "codegen", "--degrees", "1", "--dims", "2", "--no-compile", **installed))
+    assert list((tmp_path / "ghostcut").glob("ghostcut_2d_q1_*.c"))
+    code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[0]
+    installed["GHOSTCUT_CACHE"] = cache_directory()
+    out = succeeds(
+        run([sys.executable, "-c", code + "import runtime; print(runtime.__file__)"], **installed)
+    )
+    assert str(site) in out and (tmp_path / "u.vtu").exists()
