@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import import_module
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ ISAS = {isa.name: isa for isa in (AVX512, AVX2, PORTABLE)}
 @cache
 def cpu_features() -> frozenset[str]:
     """What CPUID and the operating system both allow, as NumPy found it."""
-    from numpy._core import _multiarray_umath
-
-    found = getattr(_multiarray_umath, "__cpu_features__", {})
+    found = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
     return frozenset(name.lower().replace("fma3", "fma") for name in found if found[name])
 
 

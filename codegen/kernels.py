@@ -22,15 +22,20 @@ class Kernel:
     program: Program
 
 
+def record(body: Callable[[Program], None]) -> Program:
+    """Wholly unrolled if it is small enough."""
+    program = Program(unrolled=False)
+    body(program)
+    if count_operations(program.body).total() <= UNROLL_LIMIT:
+        program = Program(unrolled=True)
+        body(program)
+    drop_unused(program.body)
+    return program
+
+
 def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
-    def kernel(kind: str, name: str, rows: int, record: Callable[..., None]) -> Kernel:
-        program = Program(unrolled=False)
-        record(program, spec, element, lanes)
-        if count_operations(program.body).total() <= UNROLL_LIMIT:
-            program = Program(unrolled=True)
-            record(program, spec, element, lanes)
-        drop_unused(program.body)
-        return Kernel(kind, name, rows, program)
+    def kernel(kind: str, name: str, rows: int, body: Callable[..., None]) -> Kernel:
+        return Kernel(kind, name, rows, record(lambda p: body(p, spec, element, lanes)))
 
     name, rows = spec.name, spec.cell_rows
     return [
@@ -98,11 +103,7 @@ def ghost(
     jumps, shape = p.array("jumps", k * face), [n] * (spec.dim - 1) + [k]
     take_jumps = partial(contract, p, element.jumps)
     spread_jumps = partial(contract, p, transpose(element.jumps))
-
-    def rows_across(plane: Position) -> list[Position]:
-        if axis == 1:
-            return [plane * spec.points + i for i in range(spec.points)]
-        return [plane + i * n for i in range(spec.points)]
+    across = partial(rows_across, spec, axis)
 
     def weighted(values: Sequence[str]) -> list[str]:
         return [p.value("mul", f"scale[{j}]", value) for j, value in enumerate(values)]
@@ -113,7 +114,7 @@ def ghost(
             p.write(Line(jumps, row, face, k), weighted(take_jumps(rows.gather(row, spec.points))))
     else:
         for plane in p.repeat(face // n):
-            for i, column in enumerate(rows.gather_many(rows_across(plane), n, take_jumps)):
+            for i, column in enumerate(rows.gather_many(across(plane), n, take_jumps)):
                 p.write(Line(jumps, plane * n + i, face, k), weighted(column))
     for along, name in enumerate(AXES[: spec.dim].replace(AXES[axis], "") if whole else ""):
         p.comment(f"{name}: mass matrix")
@@ -130,7 +131,14 @@ def ghost(
     else:
         for plane in p.repeat(face // n):
             columns = [p.read(Line(jumps, plane * n + i, face, k)) for i in range(n)]
-            rows.scatter_many(rows_across(plane), columns, spread_jumps)
+            rows.scatter_many(across(plane), columns, spread_jumps)
+
+
+def rows_across(spec: KernelSpec, axis: int, plane: Position) -> list[Position]:
+    """The rows of a y or z face's two cells that lie in one plane across it."""
+    if axis == 1:
+        return [plane * spec.points + i for i in range(spec.points)]
+    return [plane + i * spec.nodes for i in range(spec.points)]
 
 
 def cut(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:

@@ -1,6 +1,7 @@
 """The libraries that can be built: an element's kernels, and the support code."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from .isa import Isa
 from .paths import TEMPLATES
@@ -9,6 +10,21 @@ from .spec import KernelSpec
 # No fast-math: it would reorder the sums that the generator chose.
 _FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno", "-fno-wrapv")
 _SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
+
+
+class Library(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def flags(self) -> tuple[str, ...]: ...
+
+    def files(self) -> dict[str, str]:
+        """`name`.h and `name`.c, by file name."""
+
+
+def kernel_flags(isa: Isa) -> tuple[str, ...]:
+    return (*_FLAGS, "-O2", "-ffp-contract=fast", *isa.flags)
 
 
 @dataclass(frozen=True)
@@ -22,7 +38,7 @@ class KernelLibrary:
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return (*_FLAGS, "-O2", "-ffp-contract=fast", *self.isa.flags)
+        return kernel_flags(self.isa)
 
     def files(self) -> dict[str, str]:
         from .render import kernel_files  # SymPy is slow to import, and a warm cache needs none
@@ -44,6 +60,3 @@ class SupportLibrary:
 
         parts = [f'#include "{self.name}.h"\n', *(read(f"{part}.c") for part in _SUPPORT_PARTS)]
         return {f"{self.name}.h": read("support.h"), f"{self.name}.c": "\n".join(parts)}
-
-
-Library = KernelLibrary | SupportLibrary

@@ -1,4 +1,4 @@
-"""Heat through a plate: hot on the left, cold on the right, cooled in its holes. Writes plate.png."""
+"""Heat through a plate with a hot side, a cold side and cooled holes. Writes plate.png."""
 
 from runtime import Ball, Box, CutOperator, Dirichlet, Grid, Neumann, Robin, solve, write_png
 

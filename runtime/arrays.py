@@ -64,7 +64,7 @@ def apply_along(tensors: Array, matrix: Array, stride: int) -> Array:
 
 
 def cheapest_order(shapes: Sequence[tuple[int, ...]]) -> Iterator[tuple[int, int]]:
-    """Axis and stride for matrices of these shapes, x first: those that shrink the most go first."""
+    """Axis and stride for matrices of these shapes, x first: those that shrink most go first."""
     sizes = [columns for _, columns in shapes]
     for axis in sorted(range(len(shapes)), key=lambda a: shapes[a][0] / shapes[a][1]):
         yield axis, math.prod(sizes[:axis])

@@ -177,7 +177,7 @@ class CutOperator(SymmetricOperator):
         integrand: Integrand
         with self._team.together():
             self._require_part(part)
-            if isinstance(u, (list, tuple)) or getattr(u, "ndim", 0):
+            if isinstance(u, (list, tuple)) or getattr(u, "ndim", 0) > 0:
                 u, integrand = self._vector(u, "u"), lambda values, axes: np.asarray(values)
             else:
                 data = Data(u, "u")
@@ -202,7 +202,7 @@ class CutOperator(SymmetricOperator):
             self._problem.boundary.require_known(part, "part")
 
     def evaluate(self, u: Any, points: Any, outside: float | None = None) -> Array:
-        """u at points of shape (..., d). A point outside the domain is an error, or gets `outside`."""
+        """u at points of shape (..., d). One outside the domain is an error, or gets `outside`."""
         return self._probe(u, points, outside)[..., 0]
 
     def gradient(self, u: Any, points: Any, outside: float | None = None) -> Array:

@@ -40,8 +40,9 @@ class Report:
     lost_order_at: tuple[tuple[float, ...], ...]  # the centres of the first hundred such cells
 
     def __str__(self) -> str:
+        setting = f"degree {self.degree}, {self.isa}, {self.ranks} rank(s)"
         lines = [
-            f"unknowns        {self.n_dofs:,} (degree {self.degree}, {self.isa}, {self.ranks} rank(s))",
+            f"unknowns        {self.n_dofs:,} ({setting})",
             f"cells           {self.n_interior_cells:,} interior, {self.n_cut_cells:,} cut",
             f"ghost faces     {self.n_ghost_faces:,}",
             f"volume          {self.volume:.12g}",

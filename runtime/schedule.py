@@ -7,19 +7,18 @@ import numpy as np
 from .arrays import Array, chunks, index_box
 from .form import Form
 from .intervals import Intervals
-from .native import Struct
+from .native import Kernels, Struct
 from .unknowns import Unknowns
 
-
-_STEP_UNKNOWNS = 16384  # of u and of w together fit well within the second-level cache
-_SPREAD = 8  # items between neighbouring lanes
+_STEP_UNKNOWNS = 32768  # of u and of w together fit within the second-level cache
 
 
-def spread_order(count: int, lanes: int) -> Array:
+def spread_order(count: int, kernels: Kernels) -> Array:
     """An order that keeps neighbours out of one batch: overlapping stores would stall."""
+    lanes, spread = kernels.isa.lanes, 8 if kernels.degree == 1 else 2
     order = np.arange(count)
-    whole = count - count % (lanes * _SPREAD)
-    order[:whole] = order[:whole].reshape(-1, lanes, _SPREAD).transpose(0, 2, 1).ravel()
+    whole = count - count % (lanes * spread)
+    order[:whole] = order[:whole].reshape(-1, lanes, spread).transpose(0, 2, 1).ravel()
     return order
 
 
@@ -52,7 +51,7 @@ class Schedule:
         ends = [rows[0][:, -1] + in_runs.lengths * degree + 1]
         face_moments = []
         for items, axis in [(interior - in_runs, None), (cut, None), *zip(faces, count())]:
-            keys = items.keys()[spread_order(items.size, lanes)]
+            keys = items.keys()[spread_order(items.size, self.kernels)]
             rows.append(unknowns.rows(nodes, keys, axis))
             ends.append(rows[-1][:, -1] + np.int64(degree * (1 + (axis == 0)) + 1))
             last_cells.append(keys if axis is None else keys + unknowns.mesh.lattice.strides[axis])
@@ -60,11 +59,11 @@ class Schedule:
                 face_moments.append(interleaved(len(keys), self.kernels.face_moments, lanes))
                 batch, lane = np.divmod(np.arange(len(keys)), lanes)
                 face_moments[-1][batch, :, lane] = form.face_moments(axis, keys)
-        gaps = nodes - _overwritten(unknowns, in_runs)
-        gaps = np.stack([nodes.position(gaps.starts), gaps.lengths], axis=1).astype(np.int32)
+        rest = nodes - _overwritten(unknowns, in_runs)
+        gaps = np.stack([nodes.position(rest.starts), rest.lengths], axis=1).astype(np.int32)
         limits = _step_limits(unknowns, interior | cut)
         steps = _steps(limits, last_cells, ends, gaps[:, 0], lanes)
-        self._slots = np.argsort(spread_order(cut.size, lanes)).astype(np.int32)
+        self._slots = np.argsort(spread_order(cut.size, self.kernels)).astype(np.int32)
         self._moments = [interleaved(cut.size, self.kernels.moments, lanes) for _ in range(2)]
         modes = form.interior(self.kernels.mode_mass, self.kernels.mode_stiffness)
         factors = [modes, modes, form.cut_factors, *map(form.ghost_factors, range(len(faces)))]

@@ -7,8 +7,6 @@ enum { EVERY_FUNCTION = -1, CREASE_NODES = 9 };
 
 /* Halve a region whose height function is singular within this many of its widths. */
 static const double LEAST_CLEARANCE = 0.25;
-/* What the adaptive choice of Gauss points aims for, in 2D and 3D, by a pessimistic estimate. */
-static const double QUADRATURE_TOLERANCE[] = {1e-12, 2e-8};
 static const double CREASE_TOLERANCE = 1e-7;
 
 typedef struct {
@@ -46,13 +44,13 @@ static int points_for(const Context *context, const Region *region, double clear
   const double share = pow(size, context->settings->dim - 1);
   const double reach = 1 + 2 * larger(clearance, LEAST_CLEARANCE);
   const double rho = reach + sqrt(reach * reach - 1);
-  return (int)ceil(log(share / QUADRATURE_TOLERANCE[context->settings->dim - 2]) / (2 * log(rho)));
+  return (int)ceil(log(share / context->settings->tolerance) / (2 * log(rho)));
 }
 
 /* A short segment is further from the singularity, in its own lengths, so it needs fewer points. */
 static void tabulate_fewer_points(Context *context) {
   const int least = context->settings->outer_points;
-  const double digits = -log(QUADRATURE_TOLERANCE[context->settings->dim - 2]);
+  const double digits = -log(context->settings->tolerance);
   for (int points = least; points <= MAX_GAUSS; ++points)
     for (int eighths = 0; eighths <= EIGHTHS; ++eighths) {
       const double whole = exp(digits / (2 * points));

@@ -25,6 +25,7 @@ typedef struct {
   double spacing[3];
   int inner_points, outer_points; /* Gauss points along a height direction, and across it */
   int adaptive;                   /* whether curvature may raise those numbers */
+  double tolerance;               /* what it then aims for, by a pessimistic estimate */
   const double *gauss_points, *gauss_weights;   /* [n][MAX_GAUSS] */
   const double *lobatto_points;                 /* [n][MAX_NODES] */
   const double *to_hierarchical, *to_bernstein; /* [n][MAX_NODES][MAX_NODES] */

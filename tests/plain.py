@@ -1,4 +1,4 @@
-"""A plain assembler: loops over cells and quadrature points, and shares no code with the product."""
+"""A plain assembler that loops over cells and points, and shares no code with the product."""
 
 import itertools
 import math

@@ -11,7 +11,7 @@ from runtime import Ball, CutOperator, Cylinder, LevelSet
 
 
 def direct_solve(A, b):
-    """Refined with the matrix-free residual, whose ghost term keeps digits that the matrix loses."""
+    """Refined with the matrix-free residual, whose ghost term keeps digits the matrix loses."""
     factor, u = splu(A.to_scipy().tocsc(), "MMD_AT_PLUS_A", 0.0), 0 * b
     for _ in range(3):
         u += factor.solve(b - A @ u)
@@ -99,9 +99,10 @@ def blob(d, k, cells):
 @pytest.mark.parametrize(
     "d, k, cells", [(2, 5, 8), (2, 7, 6), (2, 8, 6), (3, 1, 10), (3, 2, 6), (3, 3, 6), (3, 4, 6)]
 )
+@pytest.mark.filterwarnings("ignore:not converged")
 def test_defaults_give_full_order_on_a_level_set(d, k, cells):
-    def error(A):
-        return wave_error(A, 1e-10) if d == 3 else A.l2_error(direct_solve(A, wave_load(A)), wave)
+    def error(A):  # in 2D, solved until rounding stops it
+        return wave_error(A, 1e-10 if d == 3 else 1e-14)
 
     assert np.log2(error(blob(d, k, cells)) / error(blob(d, k, 2 * cells))) > k + 0.7
 

@@ -38,7 +38,7 @@ class LevelSet(Domain):
         if inside not in ("negative", "positive"):
             raise ValueError(f"inside must be 'negative' or 'positive', not {inside!r}")
         flipped, body = inside == "positive", Domain()
-        if isinstance(function, (list, tuple)) or getattr(function, "ndim", 0):
+        if isinstance(function, (list, tuple)) or getattr(function, "ndim", 0) > 0:
             body = _from_samples(function, flipped, lower, upper, spacing)
         elif any(value is not None for value in (lower, upper, spacing)):
             raise ValueError(

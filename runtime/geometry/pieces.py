@@ -44,7 +44,7 @@ def interpolation_degree(scene: Scene, field: Field, element_degree: int) -> tup
         return scene.geometry_degree, False
     if field.degree is not None and field.degree <= _HIGHEST_EXACT_DEGREE:
         return max(field.degree, 1), False
-    return max(8 if scene.grid.dim == 2 else 7, element_degree + 1), True
+    return max(10 if scene.grid.dim == 2 else 7, element_degree + 3), True
 
 
 def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces:

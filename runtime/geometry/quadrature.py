@@ -16,6 +16,7 @@ from .scene import Scene
 from .tables import tables
 
 _POINTS_AT_ONCE = 1 << 16
+_TOLERANCES = {2: 1e-12, 3: 1e-10}
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def _settings(grid: Grid, degree: int, points: int | None) -> Struct:
         inner_points=points or degree + 2,
         outer_points=points or 2 * degree + (1 if grid.dim == 3 else 3),
         adaptive=points is None,
+        tolerance=_TOLERANCES[grid.dim],
         **vars(tables()),
     )
 

@@ -70,6 +70,6 @@ def _draw(figure: Any, values: Array, grid: Grid, shown: list[int], title: str) 
     figure.colorbar(axes.imshow(values, origin="lower", extent=extent))
     for a, lines, span in ((0, axes.vlines, extent[2:]), (1, axes.hlines, extent[:2])):
         if grid.cells[shown[a]] <= 64:
-            places = np.linspace(*extent[2 * a : 2 * a + 2], grid.cells[shown[a]] + 1)
+            places = np.linspace(extent[2 * a], extent[2 * a + 1], grid.cells[shown[a]] + 1)
             lines(places, *span, colors="black", alpha=0.15, linewidths=0.5)
     axes.set(xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], title=title)

@@ -91,7 +91,7 @@ def _piece(problem: Discretisation, fields: dict[str, Array]) -> _Piece:
         extra = (values_in_cells(operator, local, p.cells, p.positions)[:, 0] for p in patches)
         return np.concatenate([local, *extra])[used]
 
-    sections = {
+    sections: dict[str, dict[str, Array]] = {
         "PointData": {name: at_points(local) for name, local in fields.items()},
         "CellData": {"kind": kinds, "rank": np.full(len(kinds), mesh.team.rank, np.int32)},
         "Points": {"Points": points},

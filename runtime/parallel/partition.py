@@ -97,7 +97,7 @@ def _plane_weights(lattice: Lattice, sets: Weighted, lower: Array, upper: Array)
 
 
 def _best_cut(planes: list[Array], parts: int) -> tuple[int, int, int]:
-    """The axis, the planes below the cut, and the parts below it: even loads, across a long side."""
+    """The axis, and the planes and the parts below the cut: even loads, across a long side."""
     total = planes[0].sum()
     if total == 0:
         return 0, 0, parts // 2

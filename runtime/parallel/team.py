@@ -44,14 +44,15 @@ def release(*handles: Any) -> None:
 
 class Team:
     def __init__(self, comm: Any = None) -> None:
-        self.comm, self.rank, self.size, self.closed = None, 0, 1, False
+        self.comm: Any = None
+        self.rank, self.size, self.closed = 0, 1, False
         if comm is not None:
             _check_communicator(comm)
             self.comm = comm.Dup()
             self.rank, self.size = self.comm.Get_rank(), self.comm.Get_size()
         self._finalizers = [weakref.finalize(self, release, *[self.comm] * (comm is not None))]
 
-    def own(self, user: object, requests: Sequence[Any]) -> None:
+    def own(self, user: Any, requests: Sequence[Any]) -> None:
         """Free the requests with `user`, or when the team closes."""
         self._finalizers = [finalizer for finalizer in self._finalizers if finalizer.alive]
         self._finalizers.append(weakref.finalize(user, release, *requests))

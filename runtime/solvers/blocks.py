@@ -1,5 +1,7 @@
 """Exact solves on the nodes of each cut cell: the smoother near the boundary in 3D."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import checks
@@ -91,9 +93,8 @@ class _Assembler:
                 self.form, moments[np.searchsorted(needed, neighbours[chosen, i])], pairs
             )
             shape = [len(pair[0]) for pair in reversed(pairs)]
-            entries[chosen, *(ours[step] for step in reversed(offset))] += values.reshape(
-                -1, *shape
-            )
+            where: tuple[Any, ...] = (chosen, *(ours[step] for step in reversed(offset)))
+            entries[where] += values.reshape(-1, *shape)
         return pairs_to_matrices(entries, [n] * self.dim)
 
     def _moments(self, cells: Array) -> Array:
@@ -103,7 +104,7 @@ class _Assembler:
         return moments
 
     def _uncut_entries(self, cells: Array) -> Array:
-        """Interior cells and faces are Kronecker products: contract all nearby ones axis by axis."""
+        """Interior cells and faces are Kronecker products: contract the nearby ones by axis."""
         form, kernels, near, dim = self.form, self.kernels, (-1, 0, 1), self.dim
         mass, stiffness = self._table(kernels.mass, near), self._table(kernels.stiffness, near)
         in_face = mass

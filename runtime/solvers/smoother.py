@@ -93,7 +93,7 @@ class Smoother:
             )
         self._precondition(p, r)
         first = product = operator.dot(r, p)
-        diagonal, beside, carried = [], [], 0.0
+        diagonal, beside, carried = list[float](), list[float](), 0.0
         while len(diagonal) < _LANCZOS_STEPS and product > 1e-24 * first:
             operator.apply(z, p)
             energy = operator.dot(p, z)

@@ -1,0 +1,1 @@
+"""The paper's experiments and our own, as `python -m benchmarks`."""

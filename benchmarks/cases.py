@@ -1,0 +1,76 @@
+"""The problems that are measured, and the figures that they are held against."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from runtime import Ball, CutOperator, Domain, Grid
+
+Row = dict[str, Any]
+_CENTRES = Path(__file__).resolve().parent.parent / "examples" / "balls25.txt"
+
+
+@dataclass(frozen=True)
+class Case:
+    """In the box [-1.05, 1.05]^dim: the unit ball, or the first few of the paper's 25 balls."""
+
+    dim: int
+    degree: int
+    cells: int
+    balls: int = 0
+    radius: float = 1.0
+    centre: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid((-1.05,) * self.dim, (1.05,) * self.dim, self.cells)
+
+    @property
+    def domain(self) -> Domain:
+        if not self.balls:
+            return Ball(self.centre[: self.dim], self.radius)
+        balls: list[Domain] = [Ball(centre, 0.2) for centre in np.loadtxt(_CENTRES)]
+        return reduce(or_, balls[: self.balls])
+
+    def operator(self, **options: Any) -> CutOperator:
+        return CutOperator(self.grid, self.domain, self.degree, **options)
+
+    def label(self) -> Row:
+        shape = ("disk", "ball")[self.dim - 2] + f", radius {self.radius}" * (self.radius != 1)
+        return {
+            "case": f"{self.balls} balls" if self.balls else shape,
+            "k": self.degree,
+            "cells": self.cells,
+        }
+
+
+BALL = Case(3, 3, 64)
+BALLS = Case(3, 3, 128, balls=25)
+
+# MDoF/s of Wichrowski's deal.II code, and our target, on one core of an AMD EPYC (Zen 4) on
+# which the yardstick took REFERENCE_YARDSTICK nanoseconds a non-zero.
+REFERENCE_YARDSTICK = 0.61
+REFERENCE_SPEEDS = {
+    Case(3, 1, 128): (11.1, 56),
+    Case(3, 2, 128): (18.2, 91),
+    BALL: (18.9, 95),
+    Case(3, 4, 64): (18.7, 94),
+    Case(3, 6, 32): (7.3, 58),
+    BALLS: (11.5, 58),
+    Case(2, 1, 2048): (57.7, 346),
+    Case(2, 3, 1024): (124, 496),
+}
+
+
+def wave(x: Any, y: Any, z: Any = None) -> Any:
+    """An eigenfunction: -Δ wave = (11 + dim) wave."""
+    plane = np.sin(3 * x + 1) * np.cos(2 * y)
+    return plane if z is None else plane * np.cos(z)
+
+
+def wave_load(A: CutOperator) -> Any:
+    return A.rhs(lambda *x: (11 + A.grid.dim) * wave(*x), wave)

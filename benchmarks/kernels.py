@@ -1,0 +1,73 @@
+"""The experiment on single kernels: their times, their baselines and their rooflines."""
+
+from collections.abc import Iterator
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+
+from codegen.spec import AXES, MAX_DEGREE
+from runtime import CutOperator
+
+from .baselines import passes
+from .cases import Case, Row
+from .machine import bandwidths, peak_flops
+from .timing import best_profile, race, random_vector
+
+_TERMS = ("interior", "cut", "ghost")
+
+
+def kernels(full: bool) -> Iterator[Row]:
+    """Nanoseconds a cell or face within vmult, and the share of the roofline that this is.
+
+    The baselines' ratios compare passes that each run alone. `cost` is a cut cell with its faces,
+    in interior cells.
+    """
+    for dim, side in ((2, 2048), (3, 168)) if full else ((2, 512), (3, 64)):
+        for degree in range(1, MAX_DEGREE + 1):
+            case = Case(dim, degree, side // degree)
+            A = case.operator(quadrature=degree + 1)  # the paper's rule
+            counts = A.n_interior_cells, A.n_cut_cells, A.n_ghost_faces
+            totals = dict(zip(_TERMS, best_profile(A).values(), strict=False))
+            each = {term: totals[term] / n for term, n in zip(_TERMS, counts, strict=True)}
+            alone, bounds = _passes_alone(A), _roofline_seconds(A)
+            yield {
+                **case.label(),
+                **{f"{term}, ns": 1e9 * time for term, time in each.items()},
+                "point-wise, ns": 1e9 * alone["pointwise"] / A.n_cut_cells,
+                "summed G, ns": 1e9 * alone["summed"] / A.n_ghost_faces,
+                "point-wise ratio": alone["pointwise"] / alone["moments"],
+                "summed G ratio": alone["summed"] / alone["factored"],
+                **{f"{term}, % of roofline": 100 * bounds[term] / each[term] for term in _TERMS},
+                "cost": (totals["cut"] + totals["ghost"]) / A.n_cut_cells / each["interior"],
+            }
+
+
+def _passes_alone(A: CutOperator) -> dict[str, float]:
+    u, w = random_vector(A.n_dofs), np.zeros(A.n_dofs)
+    return race({name: partial(run, u, w) for name, run in passes(A).items()}, repeats=3)
+
+
+def _roofline_seconds(A: CutOperator) -> dict[str, float]:
+    """The longer of the time for the generator's flops and for the bytes that must move.
+
+    A cell reads u and writes w at its own k^d nodes; a face finds both of them in the cache.
+    """
+    library = A._operator.form.kernels
+    spec = library.spec
+
+    def flops(kind: str, axis: str = "") -> int:
+        return int(getattr(library.lib, f"flops_{kind}_{spec.name}{axis}_{A.isa}"))
+
+    vectors, axes = 16 * spec.degree**spec.dim, range(spec.dim)
+    moments = 8 * library.moments * (1 + (spec.degree > 1))
+    work: dict[str, tuple[float, float]] = {
+        "interior": (flops("interior_run"), vectors),
+        "cut": (flops("cut"), vectors + moments + 4 * spec.cell_rows),
+        "ghost": (
+            fmean(flops("ghost", f"_{AXES[axis]}") for axis in axes),
+            fmean(4 * spec.face_rows(axis) for axis in axes),
+        ),
+    }
+    peak, bandwidth = peak_flops(A.isa), max(bandwidths().values())
+    return {term: max(n / peak, size / bandwidth) for term, (n, size) in work.items()}
