@@ -77,7 +77,7 @@ def partitions(full: bool) -> Iterator[Row]:
     for case in [BALLS, replace(BALLS, cells=256), replace(BALL, cells=256)] if full else [BALLS]:
         A = replace(case, degree=1).operator(quadrature=2)  # the cells do not depend on the degree
         for ranks in (32, 1024):
-            loads, neighbours, halos = _partition(A, case.degree, ranks).T
+            loads, neighbours, halos = partition_figures(A, case.degree, ranks).T
             yield {
                 **case.label(),
                 "ranks": ranks,
@@ -89,7 +89,7 @@ def partitions(full: bool) -> Iterator[Row]:
             }
 
 
-def _partition(A: CutOperator, degree: int, ranks: int) -> np.ndarray:
+def partition_figures(A: CutOperator, degree: int, ranks: int) -> np.ndarray:
     """For each rank: its weight, the ranks that it imports from, and the bytes that it imports."""
     mesh, weight = A._operator.mesh, CUT_WEIGHTS[A.grid.dim][degree - 1]
     partition = bisect(mesh.lattice, [(mesh.interior, 1.0), (mesh.cut, weight)], ranks, Team())

@@ -40,7 +40,7 @@ def _iterations(case: Case, distributed: bool = False) -> int:
 
 def solution(full: bool) -> Iterator[Row]:
     """From the constructor to the answer on one core, with ngsxfem where it is installed."""
-    for case, rtol in [(Case(2, 3, 224), 1e-11), (Case(3, 3, 30), 1e-8), *[(BALL, 1e-9)] * full]:
+    for case, rtol in [(Case(2, 3, 224), 1e-11), (Case(3, 3, 31), 1e-8), *[(BALL, 1e-9)] * full]:
         runs = (isolated(_solve, case, rtol) for _ in range(3 if full else 1))
         yield min(runs, key=lambda row: row["seconds"])
     if find_spec("xfem"):

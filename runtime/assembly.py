@@ -13,22 +13,25 @@ from .intervals import Intervals
 from .matrixfree import MatrixFree
 
 Pairs = tuple[Array, Array]  # of 1D basis functions: the test and the trial function of each
+Tables = tuple[Array, Array]  # u v and u Lv + v Lu, at [pair, moment point] along one axis
 
 
 def all_pairs(nodes: Array) -> Pairs:
     return np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes))
 
 
-def cut_entries(form: Form, moments: Array, pairs: Sequence[Pairs]) -> Array:
+def pair_tables(form: Form, axis: int, pairs: Pairs) -> Tables:
+    values, (i, j) = form.kernels.to_points.T, pairs
+    second = form.cut_factors[axis] * form.kernels.second_derivative.T @ values
+    return values[i] * values[j], second[i] * values[j] + values[i] * second[j]
+
+
+def cut_entries(moments: Array, tables: Sequence[Tables]) -> Array:
     """Cut cells' matrix entries, for every combination of one pair an axis; x fastest."""
-    values = form.kernels.to_points.T
-    second = form.kernels.second_derivative.T @ values
     total, volume = moments[:, 0], moments[:, 1]
-    order = list(cheapest_order([(len(i), values.shape[1]) for i, _ in pairs]))
+    order = list(cheapest_order([products.shape for products, _ in tables]))
     for axis, stride in order:
-        i, j = pairs[axis]
-        products = values[i] * values[j]
-        laplacians = form.cut_factors[axis] * (second[i] * values[j] + values[i] * second[j])
+        products, laplacians = tables[axis]
         total = apply_along(total, products, stride)
         total += apply_along(volume, laplacians, stride)
         if axis != order[-1][0]:
@@ -63,7 +66,8 @@ def _local_entries(
     """Batches of indices [item, node], with matrices or diagonals that broadcast to them."""
     form, mesh, kernels = operator.form, operator.mesh, operator.form.kernels
     own, size = np.arange(kernels.spec.nodes), kernels.cell_nodes
-    pairs = [(own, own) if diagonal_only else all_pairs(own)] * kernels.dim
+    pairs = (own, own) if diagonal_only else all_pairs(own)
+    by_axis = [pair_tables(form, axis, pairs) for axis in range(kernels.dim)]
 
     def batches(items: Intervals) -> Iterator[Array]:
         return map(items.keys, chunks(items.size, 4 * size if diagonal_only else size**2 // 4))
@@ -73,7 +77,7 @@ def _local_entries(
     for keys in batches(interior):
         yield operator.unknowns.indices(nodes, keys), shared
     for keys in batches(mesh.cut):
-        entries = cut_entries(form, operator.read_moments(keys), pairs)
+        entries = cut_entries(operator.read_moments(keys), by_axis)
         if not diagonal_only:
             entries = pairs_to_matrices(entries, [len(own)] * kernels.dim)
         yield operator.unknowns.indices(nodes, keys), entries

@@ -69,6 +69,10 @@ double dot(int64_t count, const double *x, const double *y);
 /* y = a x + b y */
 void combine(int64_t count, double a, const double *x, double b, double *y);
 
+/* One pass of a smoothing step: r = b - r, then direction = a jacobi r + c direction. */
+void jacobi_step(int64_t count, const double *b, double *r, double a, const double *jacobi,
+                 double c, double *direction);
+
 /* Interpolation onto runs of fine nodes along x. Each run is a weighted sum of coarse rows,
  * interpolated along x by `table`, [period][degree + 1]; period is degree or 2 degree. */
 typedef struct {

@@ -25,6 +25,14 @@ void combine(int64_t count, double a, const double *x, double b, double *y) {
   for (int64_t i = 0; i < count; ++i) y[i] = a * x[i] + b * y[i];
 }
 
+void jacobi_step(int64_t count, const double *b, double *r, double a, const double *jacobi,
+                 double c, double *direction) {
+  for (int64_t i = 0; i < count; ++i) {
+    r[i] = b[i] - r[i];
+    direction[i] = a * jacobi[i] * r[i] + c * direction[i];
+  }
+}
+
 void prolong_add(const transfer_plan *plan, const double *coarse, double *fine) {
   const int n = plan->degree + 1;
   double *restrict row = plan->scratch;

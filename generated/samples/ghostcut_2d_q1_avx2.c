@@ -6,16 +6,14 @@
 #endif
 #include "ghostcut_2d_q1_avx2.h"
 
-#include <string.h>
 #include <time.h>
+#include <string.h>
 
 #define INLINE static inline __attribute__((always_inline, unused))
 #define UNROLL _Pragma("GCC unroll 17")
 
 enum { STORE, ADD };
-enum { DIM = 2, NODES = 2, LANES = 4 };
-enum { CELL_ROWS = 2, CELL_NODES = 4 };
-enum { MOMENTS = 9, FACE_MOMENTS = 3 };
+enum { LANES = 4 };
 
 #include <immintrin.h>
 
@@ -55,6 +53,10 @@ INLINE void put_quads(int mode, double *p, double *q, vec a, vec b) {
 INLINE vec shift_in(vec before, vec a) {
   return _mm256_shuffle_pd(_mm256_permute2f128_pd(before, a, 0x21), a, 0x5);
 }
+
+enum { DIM = 2, NODES = 2 };
+enum { CELL_ROWS = 2, CELL_NODES = 4 };
+enum { MOMENTS = 9, FACE_MOMENTS = 3 };
 
 /* Point each lane at its item's rows. Lanes past the last item repeat it, and add zero to it. */
 INLINE void select_lanes(const int32_t *lane[LANES], const int32_t *rows, int rows_per_item,
@@ -216,10 +218,12 @@ void interior_2d_q1_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
   vec cell[4];
   vec scale[CELL_NODES];
+  if (count <= 0) return;
+  fill_scales(scale, factors, CELL_NODES, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, CELL_NODES, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, CELL_NODES, count - first);
     /* x: gather, nodes to modes */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
@@ -285,10 +289,12 @@ void cut_2d_q1_avx2(
     const double *surface, const double *volume, const double *u, double *w) {
   vec value[6];
   vec scale[DIM];
+  if (count <= 0) return;
+  fill_scales(scale, factors, DIM, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, DIM, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, DIM, count - first);
     /* x: gather, second derivative */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
@@ -411,10 +417,12 @@ void ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
   vec jumps[2];
   vec scale[NODES - 1];
+  if (count <= 0) return;
+  fill_scales(scale, factors, NODES - 1, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
     /* x: gather, jumps of derivatives 1 to 1, weights */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
@@ -471,10 +479,12 @@ void ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
   vec jumps[2];
   vec scale[NODES - 1];
+  if (count <= 0) return;
+  fill_scales(scale, factors, NODES - 1, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 3, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
     /* y: gather, jumps of derivatives 1 to 1, weights */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
@@ -523,10 +533,12 @@ void partial_ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
   vec jumps[2];
   vec scale[NODES - 1];
+  if (count <= 0) return;
+  fill_scales(scale, factors, NODES - 1, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
     /* x: gather, jumps of derivatives 1 to 1, weights */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
@@ -594,10 +606,12 @@ void partial_ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
   vec jumps[2];
   vec scale[NODES - 1];
+  if (count <= 0) return;
+  fill_scales(scale, factors, NODES - 1, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 3, first, count);
-    if (first == 0 || count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
     /* y: gather, jumps of derivatives 1 to 1, weights */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
@@ -939,18 +953,22 @@ INLINE vec load_entry(const float *row, int column) {
 /* The multigrid smoother's dense solves, one cell a lane. Rows go in pairs, which share their
  * loads of x and do not wait for each other. */
 void solve_blocks_2d_q1_avx2(
-    int64_t count, const int32_t *rows, const float *factors, const double *u, double *w) {
+    int64_t count, const int32_t *rows, const float *factors, double scale,
+    const double *u, double *w) {
   enum { ODD = CELL_NODES % 2, ENTRIES = CELL_NODES * (CELL_NODES + 1) / 2 * LANES };
+  enum { STRIDE = 2 * LANES * sizeof *factors };
   for (int64_t first = 0; first < count; first += LANES, factors += ENTRIES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, CELL_ROWS, first, count);
     vec x[CELL_NODES];
+    /* Both sweeps fetch the next batch, so that memory never idles. */
+    int64_t ahead = ENTRIES * sizeof *factors;
     for (int row = 0; row < CELL_ROWS; ++row)
       for (int i = 0; i < NODES; ++i) {
         vec a = broadcast(0.0);
         UNROLL
         for (int l = 0; l < LANES; ++l) a[l] = u[lane[l][row] + i];
-        x[row * NODES + i] = a;
+        x[row * NODES + i] = scale * a;
       }
     if (ODD) x[0] *= load_entry(factors, 0);
     for (int i = ODD; i < CELL_NODES; i += 2) {
@@ -958,7 +976,7 @@ void solve_blocks_2d_q1_avx2(
       vec sum[4] = {x[i], x[i + 1], broadcast(0.0), broadcast(0.0)};
       if (ODD) sum[2] -= load_entry(a, 0) * x[0], sum[3] -= load_entry(b, 0) * x[0];
       for (int j = ODD; j < i; j += 2) {
-        prefetch(a, 2 * j * LANES * (int)sizeof *a + 4096);
+        prefetch(factors, ahead += STRIDE);
         sum[0] -= load_entry(a, j) * x[j];
         sum[1] -= load_entry(b, j) * x[j];
         sum[2] -= load_entry(a, j + 1) * x[j + 1];
@@ -971,7 +989,13 @@ void solve_blocks_2d_q1_avx2(
       const float *a = factors + i * (i + 1) / 2 * LANES, *b = a + (i + 1) * LANES;
       const vec second = x[i + 1] *= load_entry(b, i + 1);
       const vec own = x[i] = (x[i] - load_entry(b, i) * second) * load_entry(a, i);
-      for (int j = 0; j < i; ++j) x[j] = x[j] - load_entry(a, j) * own - load_entry(b, j) * second;
+      if (ODD) x[0] = x[0] - load_entry(a, 0) * own - load_entry(b, 0) * second;
+      for (int pair = ODD; pair < i; pair += 2) {
+        prefetch(factors, ahead += STRIDE);
+        UNROLL
+        for (int j = pair; j < pair + 2; ++j)
+          x[j] = x[j] - load_entry(a, j) * own - load_entry(b, j) * second;
+      }
     }
     if (ODD) x[0] *= load_entry(factors, 0);
     for (int row = 0; row < CELL_ROWS; ++row)

@@ -91,10 +91,11 @@ void evaluate_2d_q1_avx2(
     int64_t cells, const int64_t *offsets, const double *points, const double *nodal,
     double *values, double *gradients);
 
-/* w += (L L^T)^-1 u on each cell's nodes. L is packed by rows with its diagonal inverted, and
- * interleaved like the moments. */
+/* w += scale (L L^T)^-1 u on each cell's nodes. L is packed by rows with its diagonal inverted,
+ * and interleaved like the moments. */
 void solve_blocks_2d_q1_avx2(
-    int64_t count, const int32_t *rows, const float *factors, const double *u, double *w);
+    int64_t count, const int32_t *rows, const float *factors, double scale,
+    const double *u, double *w);
 
 /* The 1D element on [0, 1]. */
 extern const double nodes_2d_q1_avx2[2];

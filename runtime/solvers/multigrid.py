@@ -18,7 +18,7 @@ from .smoother import Smoother
 from .transfer import Transfer
 
 # Levels with at most this many unknowns are factorised, by dimension.
-_DIRECT_UNKNOWNS = {2: 10_000, 3: 3_000}
+_DIRECT_UNKNOWNS = {2: 10_000, 3: 2_000}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from .. import assembly
 from ..arrays import Array, chunks
 from ..intervals import Intervals
 from ..matrixfree import MatrixFree, combine
+from ..native import support
 from ..progress import Progress
 from .blocks import BlockSolves
 from .direct import DirectSolve
@@ -36,10 +37,11 @@ class Smoother:
         else:
             exact = mesh.near_cut
             self._blocks = BlockSolves(operator, progress)
-            # Coarse levels cost a quarter each, and repay more smoothing.
-            self._steps = _STEPS_IN_3D[unknowns.degree - 1] * (3 + 2 * min(depth, 3)) // 3
+            self._steps = _STEPS_IN_3D[unknowns.degree - 1]
+            if unknowns.degree > 3:  # coarse levels cost a quarter each, and repay more smoothing
+                self._steps += self._steps * 2 * min(depth, 3) // 3
         self._jacobi = _inverse_diagonal(operator, unknowns.owned & unknowns.nodes_of(exact))
-        self._residual, self._update, self._direction = (np.zeros(operator.size) for _ in range(3))
+        self._residual, self._direction = np.zeros(operator.size), np.zeros(operator.size)
         self._largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue()
 
     def before(self, x: Array, b: Array) -> Array:
@@ -65,27 +67,29 @@ class Smoother:
             self._blocks.add(z, r)
 
     def _chebyshev(self, x: Array, b: Array, from_zero: bool) -> None:
-        r, z, direction = self._residual, self._update, self._direction
+        r, direction = self._residual, self._direction
         smallest = self._largest / (self._steps**2 * (3 if self._blocks else 1.5))
         centre, radius = (self._largest + smallest) / 2, (self._largest - smallest) / 2
         rho = radius / centre
         if from_zero:
-            x.fill(0.0)
-        for step in range(self._steps):
-            if step or not from_zero:
-                self._operator.residual(r, b, x)
+            self._precondition(direction, b)
+            direction /= centre
+            x[:] = direction
+        for step in range(from_zero, self._steps):
+            weight, momentum = 1 / centre, 0.0
             if step:
-                self._precondition(z, r)
                 rho, previous = 1 / (2 * centre / radius - rho), rho
-                combine(2 * rho / radius, z, rho * previous, direction)
-            else:
-                self._precondition(direction, b if from_zero else r)
-                direction /= centre
+                weight, momentum = 2 * rho / radius, rho * previous
+            self._operator.apply(r, x)
+            support().call("jacobi_step", len(r), b, r, weight, self._jacobi, momentum, direction)
+            if self._blocks:
+                self._blocks.add(direction, r, weight)
             x += direction
 
     def _largest_eigenvalue(self) -> float:
         """Of the preconditioned operator, from the Lanczos coefficients of a few CG steps."""
-        operator, r, z, p = self._operator, self._residual, self._update, self._direction
+        operator, r, p = self._operator, self._residual, self._direction
+        z = np.zeros(operator.size)
         for part in chunks(operator.size):  # noise that does not depend on the partition
             r[part] = (
                 np.sin(operator.unknowns.owned.keys(part) % 1_000_003.0 * 12.9898) * 43758.5 % 1
