@@ -5,6 +5,7 @@ They get the same compiler, vectors, gathers and even-odd treatment as our kerne
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from operator import mul
 
@@ -58,7 +59,7 @@ def _summed_ghost(p: Program, spec: KernelSpec, element: Element, lanes: int, ax
     """G ⊗ mass ⊗ mass, with the jumps of all derivatives summed into one matrix G."""
     n, q, face, rows = spec.nodes, spec.points, spec.cell_rows, IndexedRows(p, lanes)
     columns = transpose(element.jumps)
-    summed = tuple(tuple(sum(map(mul, a, b)) for b in columns) for a in columns)
+    summed = tuple(tuple(sum(map(mul, a, b), Fraction(0)) for b in columns) for a in columns)
     pair, shape = p.array("pair", q * face), [n] * (spec.dim - 1) + [q]
     across = partial(contract, p, summed)
 

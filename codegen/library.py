@@ -24,7 +24,8 @@ class Library(Protocol):
 
 
 def kernel_flags(isa: Isa) -> tuple[str, ...]:
-    return (*_FLAGS, "-O2", "-ffp-contract=fast", *isa.flags)
+    # The parameter halves gcc's time on long straight-line code, at no cost; clang ignores it.
+    return (*_FLAGS, "-O2", "-ffp-contract=fast", "--param=max-combine-insns=2", *isa.flags)
 
 
 @dataclass(frozen=True)

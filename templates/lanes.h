@@ -23,4 +23,4 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
-INLINE void prefetch_moments(const double *p) { prefetch(p, 4096); }
+INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }

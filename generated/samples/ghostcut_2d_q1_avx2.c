@@ -83,7 +83,7 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
-INLINE void prefetch_moments(const double *p) { prefetch(p, 4096); }
+INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
 
 const double nodes_2d_q1_avx2[] = {
   0.0, 1.0,
