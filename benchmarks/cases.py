@@ -42,7 +42,7 @@ class Case:
     def label(self) -> Row:
         shape = ("disk", "ball")[self.dim - 2] + f", radius {self.radius}" * (self.radius != 1)
         return {
-            "case": f"{self.balls} balls" if self.balls else shape,
+            "case": f"{self.balls} ball" + "s" * (self.balls > 1) if self.balls else shape,
             "k": self.degree,
             "cells": self.cells,
         }

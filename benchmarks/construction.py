@@ -48,7 +48,10 @@ def domains(full: bool) -> Iterator[Row]:
     kinds: dict[str, tuple[Domain, int]] = {
         "Ball": (BALL.domain, 3),
         "formula": (LevelSet("x^2 + y^2 + z^2 - 1"), 3),
-        "callable": (LevelSet(lambda x, y, z: np.sqrt(x * x + y * y + z * z) - 1), 3),
+        "callable that can only be sampled": (
+            LevelSet(lambda *axes: np.linalg.norm(np.stack(axes), axis=0) - 1),
+            3,
+        ),
     }
     if full:
         kinds["65³ samples"] = LevelSet(distance, lower=(-1.05,) * 3, upper=(1.05,) * 3), 3

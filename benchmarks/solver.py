@@ -15,7 +15,7 @@ from .timing import timed
 
 def iterations(full: bool) -> Iterator[Row]:
     """CG iterations to rtol 1e-8 in an off-centre ball, on one rank and on several."""
-    grids = {(2, k): [16, 64, 512] if full else [16, 64] for k in range(1, 7)}
+    grids = {(2, k): [16, 128, 512] if full else [128] for k in range(1, 7)}
     grids |= {(3, k): [16, 32, 64] if full else [16] for k in range(1, 4)}
     if full:
         grids |= {(3, 4): [16, 32], (3, 5): [8, 16], (3, 6): [8]}
@@ -25,7 +25,7 @@ def iterations(full: bool) -> Iterator[Row]:
             seconds, count = timed(partial(_iterations, case))
             row = {**replace(case, radius=1).label(), "seconds": seconds, "1 rank": count}
             # More ranks than cores spin on each other, so they get the smaller cases only.
-            if full and cells == (64 if dim == 2 else 16) and degree <= 10 - 2 * dim:
+            if full and cells == (128 if dim == 2 else 16) and degree <= 10 - 2 * dim:
                 row |= {f"{n} ranks": isolated(_iterations, case, True, ranks=n) for n in (2, 3, 4)}
             yield row
 

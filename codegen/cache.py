@@ -140,7 +140,7 @@ def _folder(library: Library, root: Path) -> Path:
 @cache
 def generator_digest() -> str:
     sources = [*PACKAGE.glob("*.py"), *filter(Path.is_file, TEMPLATES.iterdir())]
-    return _digest(*(path.read_bytes() for path in sorted(sources)))
+    return _digest(*(path.read_bytes() for path in sorted(sources, key=lambda path: path.name)))
 
 
 def _digest(*parts: object) -> str:

@@ -1,6 +1,7 @@
 """Array idioms that stand in for loops over cells."""
 
 import math
+import mmap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -29,6 +30,16 @@ def owners_of(offsets: Array) -> Array:
 def chunks(count: int, entries_each: int = 1) -> Iterator[slice]:
     size = max(1, CHUNK_ENTRIES // entries_each)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def mapped_copy(values: Array) -> Array:
+    """A copy whose memory goes back to the system when it is dropped, as the heap's may not."""
+    if values.nbytes < 1 << 16:  # a process may have only so many maps
+        return values.copy()
+    memory = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE)
+    copy = np.frombuffer(memory, values.dtype).reshape(values.shape)
+    copy[:] = values
+    return copy
 
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import checks
-from .arrays import Array
+from .arrays import Array, mapped_copy
 from .boundary import Boundary
 from .form import Form
 from .geometry.classify import classify
@@ -50,7 +50,7 @@ def discretise(
                 progress.show(f"cut cell {rules.part.stop:,} of {len(keys):,}")
                 measures[rules.part], values = _integrate(rules, boundary, form)
                 cut = measures["cut"][rules.part]
-                moments.append((keys[rules.part][cut], values[cut]))
+                moments.append((keys[rules.part][cut], mapped_copy(values[cut])))
     cut = measures["cut"]
     interior |= Intervals.of(keys[~cut & (measures["volume"] > 0.5 * form.spacing.prod())])
     mesh = Mesh(scene.grid, team, partition, interior, Intervals.of(keys[cut]))

@@ -103,3 +103,9 @@ def test_the_readme_example_runs_from_a_wheel(tmp_path):
         run([sys.executable, "-c", code + "import runtime; print(runtime.__file__)"], **installed)
     )
     assert str(site) in out and (tmp_path / "u.vtu").exists()
+
+
+@pytest.mark.parametrize("page", ["generator", "geometry", "mpi", "solving"])
+def test_the_code_in_the_manual_runs(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.S)
+    assert succeeds(python("-W", "error::UserWarning", "-c", "".join(blocks), cwd=tmp_path))

@@ -174,6 +174,7 @@ def test_cut_kernel_equals_pointwise_quadrature(d, k, isa, depth):
     assert_close(A @ np.eye(A.n_dofs), expected)
 
 
+@pytest.mark.skipif("avx512" in available_isas(), reason="the real kernels are tested")
 @pytest.mark.parametrize("d, k", [(2, 1), (2, 4), (3, 1), (3, 2), (3, 3)])
 def test_avx512_kernels_agree_under_emulation(d, k, emulated_avx512):
     """Checks their shuffles and partial batches on CPUs that cannot run them."""

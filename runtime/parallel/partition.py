@@ -9,8 +9,8 @@ from ..intervals import EMPTY, Intervals, Lattice
 from .team import Team
 
 # What a cut cell and its share of the ghost faces cost, in interior cells, for degrees 1 to 8.
-# From the "cost" rows of the benchmark's first experiment.
-CUT_WEIGHTS = {2: (20, 14, 12, 12, 12, 12, 12, 12), 3: (18, 12, 12, 11, 10, 10, 10, 10)}
+# From the "cost" column of `python -m benchmarks kernels`.
+CUT_WEIGHTS = {2: (20, 10, 8, 7, 7, 7, 7, 6), 3: (13, 9, 8, 8, 8, 7, 7, 6)}
 
 Weighted = list[tuple[Intervals, float]]
 
