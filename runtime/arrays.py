@@ -36,7 +36,7 @@ def mapped_copy(values: Array) -> Array:
     """A copy whose memory goes back to the system when it is dropped, as the heap's may not."""
     if values.nbytes < 1 << 16:  # a process may have only so many maps
         return values.copy()
-    memory = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE)
+    memory = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
     copy = np.frombuffer(memory, values.dtype).reshape(values.shape)
     copy[:] = values
     return copy
