@@ -46,7 +46,7 @@ def solution(full: bool) -> Iterator[Row]:
     if find_spec("xfem"):
         from .ngsxfem import solve_with_ngsxfem
 
-        for case in [Case(2, 3, 192), Case(3, 3, 16), *[Case(3, 3, 24)] * full]:
+        for case in [Case(2, 3, 240), Case(3, 3, 24 if full else 12)]:
             yield isolated(solve_with_ngsxfem, case)
 
 

@@ -407,7 +407,7 @@ void cut_2d_q1_avx2(
     const vec v84 = pick(v81, v82, 1, 1);
     put_pairs(ADD, w + lane[1][1], w + lane[3][1], v84);
     surface += MOMENTS * LANES;
-    volume += MOMENTS * LANES;
+    (void)volume;
   }
 }
 
