@@ -10,6 +10,8 @@ from helpers import cube
 from scipy.special import ellipe
 
 from runtime import Ball, Box, CutOperator, Cylinder, Ellipsoid, Grid, HalfSpace, LevelSet, Torus
+from runtime.geometry.grid import lattice_axes
+from runtime.geometry.scan import Scan
 
 CENTRE, AXIS = (0.03, -0.02, 0.05), (1, 2, 3)
 NAPKIN = (0.8**2 - 0.3**2) ** 0.5
@@ -181,3 +183,14 @@ def test_report_and_repr():
 def test_bad_shapes_are_named(build, name):
     with pytest.raises((ValueError, TypeError), match=name):
         build()
+
+
+@pytest.mark.parametrize("shape", [(9, 3), (12, 7, 10)])
+def test_a_scan_has_the_same_values_on_lattices_as_at_single_points(shape):
+    rng, d = np.random.default_rng(2), len(shape)
+    scan = Scan(rng.normal(size=shape))
+    axes = lattice_axes(
+        Grid((-1,) * d, shape, 4), rng.integers(0, 4, (30, d)), 1.0, np.linspace(0, 1, 6)
+    )
+    points = [x.ravel() for x in np.broadcast_arrays(*axes)]
+    np.testing.assert_allclose(scan.values(axes).ravel(), scan.values(points), atol=1e-10)

@@ -10,7 +10,7 @@ from .team import Team
 
 # What a cut cell and its share of the ghost faces cost, in interior cells, for degrees 1 to 8.
 # From the "cost" column of `python -m benchmarks kernels`.
-CUT_WEIGHTS = {2: (20, 10, 8, 7, 7, 7, 7, 6), 3: (13, 9, 8, 8, 8, 7, 7, 6)}
+CUT_WEIGHTS = {2: (18, 11, 10, 10, 10, 9, 8, 8), 3: (16, 11, 8, 8, 8, 7, 7, 7)}
 
 Weighted = list[tuple[Intervals, float]]
 
