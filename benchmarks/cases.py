@@ -16,7 +16,7 @@ _CENTRES = Path(__file__).resolve().parent.parent / "examples" / "balls25.txt"
 
 @dataclass(frozen=True)
 class Case:
-    """In the box [-1.05, 1.05]^dim: the unit ball, or the first few of the paper's 25 balls."""
+    """In the box [-1.05, 1.05]^dim: the unit ball, or the first n of 25 balls, of radius 1/√n."""
 
     dim: int
     degree: int
@@ -33,7 +33,7 @@ class Case:
     def domain(self) -> Domain:
         if not self.balls:
             return Ball(self.centre[: self.dim], self.radius)
-        balls: list[Domain] = [Ball(centre, 0.2) for centre in np.loadtxt(_CENTRES)]
+        balls: list[Domain] = [Ball(centre, self.balls**-0.5) for centre in np.loadtxt(_CENTRES)]
         return reduce(or_, balls[: self.balls])
 
     def operator(self, **options: Any) -> CutOperator:

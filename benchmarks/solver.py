@@ -18,7 +18,7 @@ def iterations(full: bool) -> Iterator[Row]:
     grids = {(2, k): [16, 128, 512] if full else [128] for k in range(1, 7)}
     grids |= {(3, k): [16, 32, 64] if full else [16] for k in range(1, 4)}
     if full:
-        grids |= {(3, 4): [16, 32], (3, 5): [8, 16], (3, 6): [8]}
+        grids |= {(3, 4): [16, 32], (3, 5): [8], (3, 6): [8]}
     for (dim, degree), sides in grids.items():
         for cells in sides:
             case = Case(dim, degree, cells, radius=0.97, centre=(0.013, -0.021, 0.007))

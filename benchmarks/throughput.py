@@ -52,8 +52,8 @@ def size(full: bool) -> Iterator[Row]:
 
 
 def fraction(full: bool) -> Iterator[Row]:
-    """Throughput against the fraction of cut cells: more balls, and then finer grids."""
-    counts, cells = ((1, 2, 5, 10, 15, 20, 25), 128) if full else ((1, 5, 25), 48)
+    """Throughput against the fraction of cut cells: more and smaller balls, then finer grids."""
+    counts, cells = ((1, 2, 5, 10, 15, 20, 25), 64) if full else ((1, 5, 25), 48)
     grids = (16, 32, 64, 128, 256) if full else (16, 32, 64)
     series = {
         f"1 to 25 balls on {cells}³ cells": [(cells, balls) for balls in counts],
