@@ -74,7 +74,7 @@ def _largest_peak(case: Case) -> float:
 
 def partitions(full: bool) -> Iterator[Row]:
     """Computed, not timed: the partitioner alone. Neighbours and bytes are one rank's imports."""
-    for case in [BALLS, replace(BALLS, cells=256), replace(BALL, cells=256)] if full else [BALLS]:
+    for case in [BALLS, replace(BALLS, cells=256)] if full else [BALLS]:
         A = replace(case, degree=1).operator(quadrature=2)  # the cells do not depend on the degree
         for ranks in (32, 1024):
             loads, neighbours, halos = partition_figures(A, case.degree, ranks).T

@@ -11,7 +11,7 @@ from scipy import sparse
 
 @cache
 def nodes(k):
-    return np.r_[0, Legendre.basis(k, domain=[0, 1]).deriv().roots(), 1]
+    return np.r_[0, Legendre.basis(k, domain=[0, 1]).deriv().roots().real, 1]
 
 
 @cache

@@ -31,7 +31,7 @@ def tables() -> Tables:
     lobatto = np.zeros((MAX_NODES + 1, MAX_NODES))
     hierarchical, bernstein = np.zeros((2, MAX_NODES + 1, MAX_NODES, MAX_NODES))
     for n in range(2, MAX_NODES + 1):
-        inner: Array = legendre.Legendre.basis(n - 1).deriv().roots()
+        inner: Array = legendre.Legendre.basis(n - 1).deriv().roots().real
         t = lobatto[n, :n] = np.r_[0, (1 + (inner - inner[::-1]) / 2) / 2, 1]
         values = legendre.legvander(2 * t - 1, n - 1)
         hierarchical[n, :n, :n] = np.linalg.inv(np.c_[1 - t, t, values[:, 2:] - values[:, :-2]])
