@@ -49,7 +49,7 @@ def test_output_is_the_same_in_every_run_and_the_samples_are_current(tmp_path):
 
 @pytest.mark.parametrize("name", isa.ISAS if "avx2" in codegen.available_isas() else ["portable"])
 def test_c_is_free_of_warnings_and_headers_suit_cpp(name, tmp_path):
-    for dim, degree in ((2, 3), (3, 1), (3, 2)):
+    for dim, degree in ((2, 5), (3, 1), (3, 2)):
         cache.publish(tmp_path, codegen.generate(dim, degree, name))
     cache.publish(tmp_path, SupportLibrary().files() if name == "portable" else {})
     for source in tmp_path.glob("*.c"):
