@@ -1,6 +1,7 @@
 """The experiments' plots."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +28,12 @@ def _kernels(figure: Figure, rows: list[Row]) -> None:
     axes.legend()
 
 
-def _by_degree(axes: Any, rows: list[Row], x: str, **settings: str) -> None:
-    for degree, some in _split(rows, "k").items():
-        axes.plot(_column(some, x), _column(some, "MDoF/s"), "o-", label=f"k = {degree}")
-    axes.set(xlabel=x, ylabel="MDoF/s", ylim=0, **settings)
-    axes.legend()
-
-
-def _size(figure: Figure, rows: list[Row]) -> None:
-    for axes, (case, some) in zip(figure.subplots(1, 2), _split(rows, "case").items(), strict=True):
-        _by_degree(axes, some, "unknowns", title=case, xscale="log")
-
-
-def _fraction(figure: Figure, rows: list[Row]) -> None:
-    for axes, (series, some) in zip(
-        figure.subplots(1, 2), _split(rows, "series").items(), strict=True
-    ):
-        _by_degree(axes, some, "cut, %", title=series)
+def _throughput(figure: Figure, rows: list[Row], panel: str, x: str, xscale: str) -> None:
+    for axes, (title, some) in zip(figure.subplots(1, 2), _split(rows, panel).items(), strict=True):
+        for degree, line in _split(some, "k").items():
+            axes.plot(_column(line, x), _column(line, "MDoF/s"), "o-", label=f"k = {degree}")
+        axes.set(title=title, xlabel=x, xscale=xscale, ylabel="MDoF/s", ylim=0)
+        axes.legend()
 
 
 def _breakdown(figure: Figure, rows: list[Row]) -> None:
@@ -60,8 +50,8 @@ def _breakdown(figure: Figure, rows: list[Row]) -> None:
 
 _PLOTS: dict[str, Callable[[Figure, list[Row]], None]] = {
     "kernels": _kernels,
-    "size": _size,
-    "fraction": _fraction,
+    "size": partial(_throughput, panel="case", x="unknowns", xscale="log"),
+    "fraction": partial(_throughput, panel="series", x="cut, %", xscale="linear"),
     "breakdown": _breakdown,
 }
 

@@ -29,9 +29,8 @@ class Patch:
 def boxes_between(points: Array, side: int, dim: int) -> Array:
     """Rows of side^dim points, as rows of the corners of the boxes between them."""
     strides = side ** np.arange(dim)
-    corners: Array = (index_box([side - 1] * dim) @ strides)[:, None] + index_box(
-        [2] * dim
-    ) @ strides
+    lowest = index_box([side - 1] * dim) @ strides
+    corners: Array = lowest[:, None] + index_box([2] * dim) @ strides
     return points[:, corners].reshape(-1, 2**dim)
 
 

@@ -23,6 +23,8 @@ class BlockEntries:
         self.borrowed = mesh.partition.deal_rows(
             mesh.team, shared, operator.read_moments(shared), 1
         )
+        whole = self.form.whole_cell_moments()
+        self._outside_and_interior = np.concatenate([0 * whole, whole])
         self._to_ends = [self._ends_tables(axis) for axis in range(self.dim)]
         self._to_pairs = [self._pair_tables(axis) for axis in range(self.dim)]
         self._face_tables = [self._ghost_tables(axis) for axis in range(self.dim)]
@@ -50,11 +52,11 @@ class BlockEntries:
 
     def _moments_with_neighbours(self, cells: Array) -> Array:
         near = cells[:, None] + (index_box([3] * self.dim) - 1) @ self.strides
-        is_cut, whole = self.cut.contains(near), self.form.whole_cell_moments()
+        is_cut = self.cut.contains(near)
         needed, positions = np.unique(near[is_cut], return_inverse=True)
         rows = self.interior.contains(near).astype(int)
         rows[is_cut] = 2 + positions
-        moments = np.concatenate([0 * whole, whole, self._moments(needed)])
+        moments = np.concatenate([self._outside_and_interior, self._moments(needed)])
         surface = cut_entries(moments, self._to_ends)
         volume = apply_tensor(moments[:, 1], [products for products, _ in self._to_ends])
         where = (rows * len(self._givers))[:, self._givers] + np.arange(len(self._givers))
