@@ -15,13 +15,14 @@ from codegen.access import IndexedRows
 from codegen.contraction import contract, transpose
 from codegen.element import Element, derive
 from codegen.ir import Line, Program
-from codegen.kernels import Kernel, record, rows_across
+from codegen.kernels.ghost import rows_across
+from codegen.kernels.recording import Kernel, record
 from codegen.spec import AXES, KernelSpec
 from runtime import CutOperator
-from runtime.arrays import Array, offsets_of, ranges
-from runtime.geometry.quadrature import cut_rules
-from runtime.native import Library
-from runtime.schedule import interleaved, spread_order
+from runtime.base.arrays import Array, offsets_of, ranges
+from runtime.base.native import Library
+from runtime.cutting.quadrature import cut_rules
+from runtime.product.schedule import interleaved, spread_order
 
 from .native import compiled
 

@@ -12,17 +12,20 @@ from codegen.cache import load
 from codegen.isa import Isa
 from codegen.library import kernel_flags
 from codegen.render import environment
-from runtime.native import Library
+from runtime.base.native import Library
 
 
 @dataclass(frozen=True)
 class _Rendered:
     name: str
     flags: tuple[str, ...]
-    sources: Mapping[str, str]
+    texts: Mapping[str, str]
+
+    def sources(self) -> list[Path]:
+        return []
 
     def files(self) -> dict[str, str]:
-        return dict(self.sources)
+        return dict(self.texts)
 
 
 def compiled(template: str, name: str, isa: Isa, **context: Any) -> Library:
@@ -34,7 +37,7 @@ def compiled(template: str, name: str, isa: Isa, **context: Any) -> Library:
     name = f"benchmark_{name}_{isa.name}"
     text = both.get_template(template).render(isa=isa, **context)
     header = text.split("/* End of declarations */")[0] + "/* End of declarations */\n"
-    # The cache knows the product's templates only, so the text joins its key as a flag.
+    # The text is rendered already, so it joins the cache's key as a flag.
     digest = f"-DSOURCE_{hashlib.sha256(text.encode()).hexdigest()[:16]}"
     sources = {f"{name}.h": header, f"{name}.c": text}
     return Library(load(_Rendered(name, (*kernel_flags(isa), digest), sources)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from runtime import CutOperator
-from runtime.intervals import Intervals
+from runtime.base.intervals import Intervals
 from runtime.parallel.partition import CUT_WEIGHTS, bisect
 from runtime.parallel.team import Team, mpi
 

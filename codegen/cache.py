@@ -22,7 +22,7 @@ from typing import Any
 import _cffi_backend
 
 from .library import Library
-from .paths import PACKAGE, TEMPLATES, cache_directory
+from .paths import cache_directory
 from .toolchain import BuildError, compile_library, compiler_identity, require_compiler
 
 _loaded: dict[Path, Any] = {}
@@ -130,17 +130,17 @@ def _compile(library: Library, folder: Path, root: Path) -> Path:
 def _folder(library: Library, root: Path) -> Path:
     settings = [os.environ.get(name) for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS")]
     abi = (sysconfig.get_config_var("EXT_SUFFIX"), platform.machine(), _cffi_backend.__version__)
-    return (
-        root
-        / "cache"
-        / f"{library.name}-{_digest(generator_digest(), library.flags, settings, abi)}"
-    )
+    key = _digest(source_digest(library), library.flags, settings, abi)
+    return root / "cache" / f"{library.name}-{key}"
+
+
+def source_digest(library: Library) -> str:
+    return _digest(*map(_file_digest, library.sources()))
 
 
 @cache
-def generator_digest() -> str:
-    sources = [*PACKAGE.glob("*.py"), *filter(Path.is_file, TEMPLATES.iterdir())]
-    return _digest(*(path.read_bytes() for path in sorted(sources, key=lambda path: path.name)))
+def _file_digest(path: Path) -> str:
+    return _digest(path.read_bytes())
 
 
 def _digest(*parts: object) -> str:

@@ -1,4 +1,4 @@
-"""Instruction sets, as data. `templates/isa_<name>.h` holds each one's loads and stores."""
+"""Instruction sets, as data. `templates/isa/<name>.h` holds each one's loads and stores."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,14 +1,16 @@
 """The libraries that can be built: an element's kernels, and the support code."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from .isa import Isa
-from .paths import TEMPLATES
+from .paths import PACKAGE, TEMPLATES
 from .spec import KernelSpec
 
 # No fast-math: it would reorder the sums that the generator chose.
 _FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno", "-fno-wrapv")
+_GENERATOR = ("access", "contraction", "element", "ir", "isa", "render", "spec", "symbolic")
 _SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
 
 
@@ -19,8 +21,22 @@ class Library(Protocol):
     @property
     def flags(self) -> tuple[str, ...]: ...
 
+    def sources(self) -> list[Path]:
+        """The files that decide its text; a change to any other costs no rebuild."""
+
     def files(self) -> dict[str, str]:
         """`name`.h and `name`.c, by file name."""
+
+
+def files_in(*folders: Path) -> list[Path]:
+    """Those directly in the folders, in a fixed order."""
+    return [path for folder in folders for path in sorted(folder.iterdir()) if path.is_file()]
+
+
+def generator_sources() -> list[Path]:
+    """What every generated kernel depends on."""
+    modules = [PACKAGE / f"{name}.py" for name in _GENERATOR]
+    return modules + files_in(TEMPLATES / "isa")
 
 
 def kernel_flags(isa: Isa) -> tuple[str, ...]:
@@ -41,6 +57,9 @@ class KernelLibrary:
     def flags(self) -> tuple[str, ...]:
         return kernel_flags(self.isa)
 
+    def sources(self) -> list[Path]:
+        return generator_sources() + files_in(PACKAGE / "kernels", TEMPLATES / "kernels")
+
     def files(self) -> dict[str, str]:
         from .render import kernel_files  # SymPy is slow to import, and a warm cache needs none
 
@@ -55,9 +74,12 @@ class SupportLibrary:
     # Without contraction, neighbouring cells round their shared face alike on every machine.
     flags: tuple[str, ...] = (*_FLAGS, "-O3", "-ffp-contract=off")
 
+    def sources(self) -> list[Path]:
+        return files_in(TEMPLATES / "support")
+
     def files(self) -> dict[str, str]:
         def read(name: str) -> str:
-            return (TEMPLATES / name).read_text(encoding="utf-8")
+            return (TEMPLATES / "support" / name).read_text(encoding="utf-8")
 
         parts = [f'#include "{self.name}.h"\n', *(read(f"{part}.c") for part in _SUPPORT_PARTS)]
         return {f"{self.name}.h": read("support.h"), f"{self.name}.c": "\n".join(parts)}

@@ -9,7 +9,8 @@ import jinja2
 from .element import Element, derive
 from .ir import Comment, Loop, Statement, Value, count_flops, count_operations
 from .isa import Isa
-from .kernels import Kernel, lower
+from .kernels import lower
+from .kernels.recording import Kernel
 from .paths import TEMPLATES
 from .spec import KernelSpec
 
@@ -44,7 +45,7 @@ def _render(spec: KernelSpec, element: Element, kernels: list[Kernel], isa: Isa)
 @cache
 def environment() -> jinja2.Environment:
     result = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
+        loader=jinja2.FileSystemLoader([TEMPLATES / "kernels", TEMPLATES]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .cache import exclusive, generator_digest, load, publish
+from .cache import exclusive, load, publish
 from .isa import ISAS, Isa, available_isas, cpu_features, runnable_isa
 from .library import KernelLibrary
 from .paths import cache_directory
@@ -56,7 +56,7 @@ def _machine_key(names: tuple[str, ...]) -> str:
     model = [platform.machine(), *sorted(cpu_features())]
     with suppress(OSError), open("/proc/cpuinfo") as info:
         model += [line for line in info.readlines(400) if line.startswith(("model", "cpu family"))]
-    return hashlib.sha256(repr((names, model, generator_digest())).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr((names, model)).encode()).hexdigest()[:16]
 
 
 def _race(names: Sequence[str]) -> str:

@@ -1,14 +1,14 @@
 """ghostcut: matrix-free, high-order cut finite elements."""
 
-from .boundary import Dirichlet, Neumann, Robin
-from .errors import GhostcutWarning, SolverError
-from .geometry.domain import Domain
-from .geometry.grid import Grid
-from .geometry.levelset import LevelSet
-from .geometry.shapes import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
-from .operator import CutOperator
+from .base.errors import GhostcutWarning, SolverError
+from .base.grid import Grid
 from .output.picture import write_png
 from .output.vtu import write_vtu
+from .problems.boundary import Dirichlet, Neumann, Robin
+from .problems.cut_operator import CutOperator
+from .shapes.domain import Domain
+from .shapes.levelset import LevelSet
+from .shapes.primitives import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
 from .solvers.cg import solve
 
 __all__ = [

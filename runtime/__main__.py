@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from . import CutOperator, Grid, LevelSet, solve, write_png, write_vtu
-from .geometry.formula import parse
+from .formulas.parser import parse
 from .output.files import checked_path
 from .output.picture import require_matplotlib
 from .output.vtu import SUFFIXES

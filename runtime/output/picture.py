@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, index_box
-from ..geometry.grid import Grid
-from ..operator import CutOperator, require_operator
+from ..base import checks
+from ..base.arrays import Array, index_box
+from ..base.grid import Grid
+from ..problems.cut_operator import CutOperator, require_operator
 from .files import checked_path, replacing
 
 _PIXELS = 700

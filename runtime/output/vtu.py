@@ -8,13 +8,13 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..discretise import Discretisation
-from ..geometry.grid import to_space
-from ..operator import CutOperator, require_operator
-from ..probes import values_in_cells
+from ..analysis.probes import values_in_cells
+from ..base.arrays import Array, chunks
+from ..base.grid import to_space
+from ..cutting.tessellation import boxes_between, cut_patches
+from ..problems.cut_operator import CutOperator, require_operator
+from ..problems.discretise import Discretisation
 from .files import checked_path, replacing
-from .tessellation import boxes_between, cut_patches
 
 _BOX_TYPES, _SIMPLEX_TYPES = {2: 9, 3: 12}, {2: 5, 3: 10}
 _CORNER_ORDER = [0, 1, 3, 2, 4, 5, 7, 6]  # VTK goes round each face

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..intervals import EMPTY, Intervals
-from ..native import support
+from ..base.arrays import Array
+from ..base.intervals import EMPTY, Intervals
+from ..base.native import support
 from .partition import Partition
 from .team import Team, mpi
 

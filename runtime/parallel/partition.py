@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..intervals import EMPTY, Intervals, Lattice
+from ..base.arrays import Array
+from ..base.intervals import EMPTY, Intervals, Lattice
 from .team import Team
 
 # What a cut cell and its share of the ghost faces cost, in interior cells, for degrees 1 to 8.

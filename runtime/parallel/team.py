@@ -12,7 +12,7 @@ import numpy as np
 
 from codegen import BuildError
 
-from ..errors import SolverError
+from ..base.errors import SolverError
 
 _LAUNCHER_SIZES = (
     "OMPI_COMM_WORLD_SIZE",

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array, apply_tensor, index_box
-from ..assembly import Tables, all_pairs, cut_entries, pair_tables, pairs_to_matrices
-from ..intervals import Intervals
-from ..matrixfree import MatrixFree
+from ..base.arrays import Array, apply_tensor, index_box
+from ..base.intervals import Intervals
+from ..product.assembly import Tables, all_pairs, cut_entries, pair_tables, pairs_to_matrices
+from ..product.matrixfree import MatrixFree
 
 
 class BlockEntries:

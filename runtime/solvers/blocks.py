@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, chunks
-from ..matrixfree import MatrixFree
-from ..progress import Progress
-from ..schedule import interleaved
+from ..base import checks
+from ..base.arrays import Array, chunks
+from ..base.progress import Progress
+from ..product.matrixfree import MatrixFree
+from ..product.schedule import interleaved
 from .block_entries import BlockEntries
 from .direct import SHIFT
 from .failures import indefinite

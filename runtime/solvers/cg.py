@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..errors import GhostcutWarning
-from ..matrixfree import MatrixFree, combine
-from ..operator import CutOperator, require_operator
-from ..progress import Progress
+from ..base import checks
+from ..base.arrays import Array
+from ..base.errors import GhostcutWarning
+from ..base.progress import Progress
+from ..problems.cut_operator import CutOperator, require_operator
+from ..product.matrixfree import MatrixFree, combine
 from .failures import indefinite
 
 _PATIENCE = 200  # iterations with no new lowest residual, before we call it stagnation

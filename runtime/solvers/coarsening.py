@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, apply_tensor, chunks, groups, index_box, lagrange_values
-from ..geometry.grid import Grid, to_space
-from ..intervals import Intervals, Lattice
-from ..matrixfree import MatrixFree
-from ..mesh import KNOWN_LAYERS, Mesh
-from ..native import Kernels
+from ..base.arrays import Array, apply_tensor, chunks, groups, index_box, lagrange_values
+from ..base.grid import Grid, to_space
+from ..base.intervals import Intervals, Lattice
+from ..base.native import Kernels
 from ..parallel.partition import Partition
-from ..unknowns import Unknowns
+from ..product.matrixfree import MatrixFree
+from ..space.mesh import KNOWN_LAYERS, Mesh
+from ..space.unknowns import Unknowns
 
 # A coarse cell that holds a sliver of the domain would be singular to rounding under the fine
 # penalty alone. So a little penalty covers whole faces, and no derivative's weight falls too far.

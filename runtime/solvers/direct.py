@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array
-from ..assembly import local_matrix
-from ..intervals import EMPTY, Intervals
-from ..matrixfree import MatrixFree
+from ..base.arrays import Array
+from ..base.intervals import EMPTY, Intervals
+from ..product.assembly import local_matrix
+from ..product.matrixfree import MatrixFree
 from .failures import indefinite
 
 # Added to the unit diagonal, so that rounding cannot make a definite matrix look indefinite.

@@ -1,10 +1,10 @@
 """Why a system cannot be solved, in the user's terms."""
 
-from .. import checks
-from ..arrays import Array
-from ..discretise import Discretisation
-from ..errors import SolverError
-from ..report import find_pieces
+from ..analysis.report import find_pieces
+from ..base import checks
+from ..base.arrays import Array
+from ..base.errors import SolverError
+from ..problems.discretise import Discretisation
 
 
 def indefinite(point: Array | None = None) -> SolverError:

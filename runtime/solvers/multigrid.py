@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .. import checks
-from ..arrays import Array
-from ..discretise import Discretisation
-from ..matrixfree import MatrixFree
-from ..progress import Progress
+from ..base import checks
+from ..base.arrays import Array
+from ..base.progress import Progress
+from ..problems.discretise import Discretisation
+from ..product.matrixfree import MatrixFree
 from .coarsening import coarsen, coarsening_factors
 from .direct import DirectSolve
 from .failures import require_anchored

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from .. import assembly
-from ..arrays import Array, chunks
-from ..intervals import Intervals
-from ..matrixfree import MatrixFree, combine
-from ..native import support
-from ..progress import Progress
+from ..base.arrays import Array, chunks
+from ..base.intervals import Intervals
+from ..base.native import support
+from ..base.progress import Progress
+from ..product import assembly
+from ..product.matrixfree import MatrixFree, combine
 from .blocks import BlockSolves
 from .direct import DirectSolve
 from .failures import indefinite

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array, lagrange_values, offsets_of
-from ..intervals import Intervals
-from ..native import Struct, support
-from ..unknowns import Unknowns
+from ..base.arrays import Array, lagrange_values, offsets_of
+from ..base.intervals import Intervals
+from ..base.native import Struct, support
+from ..space.unknowns import Unknowns
 
 
 class Transfer:

@@ -1,0 +1,1 @@
+"""Equations as point-wise maps in SymPy, and their lowering to kernels."""

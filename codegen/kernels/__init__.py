@@ -1,0 +1,37 @@
+"""Lowering: an element's kernels as IR programs, one file a kernel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..access import IndexedRows, RunRows
+from ..contraction import add, contract, transpose
+from ..element import Element
+from ..ir import Line, Position, Program, count_operations, drop_unused
+from ..spec import AXES, KernelSpec
+from .cut import cut
+from .ghost import ghost
+from .interior import interior
+from .recording import Kernel, record
+
+
+def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
+    def kernel(kind: str, name: str, rows: int, body: Callable[..., None]) -> Kernel:
+        return Kernel(kind, name, rows, record(lambda p: body(p, spec, element, lanes)))
+
+    name, rows = spec.name, spec.cell_rows
+    return [
+        kernel("run", f"interior_run_{name}", rows, partial(interior, in_runs=True)),
+        kernel("interior", f"interior_{name}", rows, partial(interior, in_runs=False)),
+        kernel("cut", f"cut_{name}", rows, cut),
+        *(
+            kernel(
+                kind,
+                f"{kind}_{name}_{AXES[a]}",
+                spec.face_rows(a),
+                partial(ghost, axis=a, whole=whole),
+            )
+            for kind, whole in (("ghost", True), ("partial_ghost", False))
+            for a in range(spec.dim)
+        ),
+    ]

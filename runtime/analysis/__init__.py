@@ -1,0 +1,1 @@
+"""Integrals, probes and the report."""

@@ -1,0 +1,1 @@
+"""Arrays, checks, the compiled libraries and the grid: what every folder uses."""

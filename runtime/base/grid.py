@@ -1,0 +1,68 @@
+"""The Cartesian background grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from codegen.spec import MAX_DEGREE
+
+from . import checks
+from .arrays import Array
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """The box from `lower` to `upper`, with `cells` a side: one number, or one for each axis."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    cells: tuple[int, ...]
+
+    def __init__(self, lower: Any, upper: Any, cells: int | Sequence[int]) -> None:
+        low, high = checks.corners(lower, upper)
+        listed: Any = cells if np.ndim(cells) else [cells] * len(low)
+        counts = tuple(checks.integer(count, "cells", least=1) for count in listed)
+        if len(counts) != len(low):
+            raise ValueError(f"cells must be one integer or {len(low)} of them, not {cells!r}")
+        if max(counts) >= 2**27 or math.prod(MAX_DEGREE * (n + 1) for n in counts) >= 2**62:
+            raise ValueError(f"cells={cells} is too many for the index type: use fewer cells")
+        object.__setattr__(self, "lower", tuple(low.tolist()))
+        object.__setattr__(self, "upper", tuple(high.tolist()))
+        object.__setattr__(self, "cells", counts)
+        if not all(1e-50 < h < 1e50 for h in self.spacing):
+            raise ValueError("lower and upper must give cells between 1e-50 and 1e50 wide: rescale")
+        if (self.spacing < 1e-12 * np.maximum(abs(low), abs(high))).any():
+            raise ValueError(
+                "cells this small are lost to rounding so far from the origin: "
+                "move lower and upper towards it, or use fewer cells"
+            )
+
+    @property
+    def dim(self) -> int:
+        return len(self.cells)
+
+    @property
+    def spacing(self) -> Array:
+        """The side lengths of a cell."""
+        return np.array([b - a for a, b in zip(self.lower, self.upper, strict=True)]) / self.cells
+
+
+def to_space(grid: Grid, positions: Array) -> Array:
+    """Coordinates of positions that are counted in cells."""
+    return grid.lower + grid.spacing * positions
+
+
+def lattice_axes(grid: Grid, lower: Array, size: Array | float, nodes: Array) -> list[Array]:
+    """Coordinates of tensor points in boxes, to broadcast to (box, [z,] y, x).
+
+    Boxes are counted in cells, so that neighbours get the same bits on their common face.
+    """
+    sizes, axes = np.broadcast_to(size, lower.shape), []
+    for axis, (start, h) in enumerate(zip(grid.lower, grid.spacing, strict=True)):
+        shape = [len(lower)] + [1] * grid.dim
+        shape[-1 - axis] = len(nodes)
+        axes.append((start + h * (lower[:, [axis]] + sizes[:, [axis]] * nodes)).reshape(shape))
+    return axes

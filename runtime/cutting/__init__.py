@@ -1,0 +1,1 @@
+"""Laying a domain over a grid: classes of cells, rules and moments."""

@@ -1,0 +1,149 @@
+"""A domain laid over a grid: its surfaces as arrays, evaluated many at a time."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array, chunks, groups
+from ..base.grid import Grid, lattice_axes, to_space
+from ..formulas.functions import require_finite
+from ..shapes.domain import Domain, Frame, surfaces_of
+from ..shapes.fields import LEVEL_SET, Field
+from ..shapes.primitives import box_faces
+from .terms import INSIDE, OUTSIDE, UNDECIDED, Terms
+
+EPSILON = np.finfo(float).eps
+_SAMPLES = np.linspace(0, 1, 5)
+
+
+def scattered_points(count: int, dim: int) -> Array:
+    """Evenly spread points of the unit box, the same in every run."""
+    return (0.5 + np.arange(1, count + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0][:dim])) % 1
+
+
+class Scene:
+    """`walls` are the faces of the grid's box that carry a condition, and so count as boundary."""
+
+    def __init__(
+        self, grid: Grid, domain: Domain, geometry_degree: int | None, walls: Collection[str] = ()
+    ) -> None:
+        if domain._dim not in (None, grid.dim):
+            raise ValueError(f"domain is {domain._dim}D but grid is {grid.dim}D: make them agree")
+        self.grid, self.geometry_degree = grid, geometry_degree
+        self.probes = to_space(grid, scattered_points(16, grid.dim) * grid.cells)
+        root = Frame(np.eye(grid.dim), np.zeros(grid.dim), self.probes, geometry_degree is not None)
+        leaves = [
+            (face.field, replace(root.within(face.matrix, face.origin), names=(face.side,)))
+            for face in box_faces(np.array(grid.lower), np.array(grid.upper))
+            if face.side in walls
+        ]
+        self.wall_count = len(leaves)
+        leaves += surfaces_of(domain, root)
+        numbers = {field: i for i, field in enumerate(dict.fromkeys(field for field, _ in leaves))}
+        self.fields = list(numbers)
+        self.field_of = np.array([numbers[field] for field, _ in leaves])
+        self.names = [frame.names for _, frame in leaves]
+        self.matrices = np.array([frame.matrix for _, frame in leaves])
+        self.origins = np.array([frame.origin for _, frame in leaves])
+        self.signs = np.array([frame.sign for _, frame in leaves])
+        gaps = np.array([frame.gap for _, frame in leaves], np.int32)
+        self._whole = Terms(np.array([0, len(gaps)]), np.arange(len(gaps), dtype=np.int32), gaps)
+        # How far rounding can move each surface along each axis.
+        reach = np.maximum(np.abs(grid.lower), np.abs(grid.upper))
+        self.rounding = 2 * EPSILON * (reach + abs(self.origins))
+        # Black boxes are judged by samples on blocks of this many cells a side.
+        self._sampled_size = 2 if np.prod(grid.cells, dtype=float) > 2**17 else 1
+
+    @property
+    def has_bounds(self) -> bool:
+        return all(field.has_bounds for field in self.fields)
+
+    def whole(self, count: int) -> Terms:
+        """The full expression, for each of `count` boxes."""
+        return self._whole.take(np.zeros(count, np.int64))
+
+    def by_field(self, leaves: Array) -> Iterator[tuple[Field, Array]]:
+        return ((self.fields[field], members) for field, members in groups(self.field_of[leaves]))
+
+    def values(
+        self, field: Field, leaves: Array, axes: Sequence[Array], check: bool = True
+    ) -> Array:
+        """Surfaces of one field, negative inside the domain. Entry i of `axes` is for leaves[i]."""
+        column = (-1,) + (1,) * (axes[0].ndim - 1)
+        matrices, origins = self.matrices[leaves], self.origins[leaves]
+        shifted = [axis - origins[:, j].reshape(column) for j, axis in enumerate(axes)]
+        own = [
+            sum(
+                (row[:, j].reshape(column) * x for j, x in enumerate(shifted) if row[:, j].any()),
+                np.zeros((len(leaves), *column[1:])),
+            )
+            for row in matrices.transpose(1, 0, 2)
+        ]
+        shape = np.broadcast_shapes(*(axis.shape for axis in axes))
+        values = np.broadcast_to(field.values(own), shape) * self.signs[leaves].reshape(column)
+        return require_finite(values, LEVEL_SET, axes) if check else values
+
+    def point_values(self, leaves: Array, points: Array, check: bool = True) -> Array:
+        """Surface leaves[i] at points[i]."""
+        values = np.empty(len(leaves))
+        for field, members in self.by_field(leaves):
+            values[members] = self.values(field, leaves[members], list(points[members].T), check)
+        return values
+
+    def contains(self, terms: Terms, points: Array) -> Array:
+        """Whether each point satisfies its own expression."""
+        values = self.point_values(terms.leaves, points[terms.boxes], check=False)
+        return terms.prune(np.where(values < 0, INSIDE, OUTSIDE))[0] == INSIDE
+
+    def prune(self, terms: Terms, lower: Array, size: int) -> tuple[Array, Terms]:
+        """Decide what can be decided on closed blocks of `size` cells a side."""
+        sizes = np.minimum(size, np.array(self.grid.cells) - lower)
+        states, boxes = np.full(len(terms.leaves), UNDECIDED, np.int8), terms.boxes
+        for field, members in self.by_field(terms.leaves):
+            if field.has_bounds or size <= self._sampled_size:
+                decide = self._bounded if field.has_bounds else self._sampled
+                for part in chunks(len(members), 16 if field.has_bounds else 128):
+                    chosen = members[part]
+                    at = boxes[chosen]
+                    states[chosen] = decide(field, terms.leaves[chosen], lower[at], sizes[at])
+        return terms.prune(states)
+
+    def _bounded(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
+        centres = to_space(self.grid, lower + sizes / 2) - self.origins[leaves]
+        radii = self.grid.spacing * (sizes / 2 + 1e-9) + 8 * self.rounding[leaves]
+        middle = np.einsum("nij,nj->in", self.matrices[leaves], centres)
+        spread = np.einsum("nij,nj->in", abs(self.matrices[leaves]), radii)
+        low, high = field.bounds(list(zip(middle - spread, middle + spread, strict=True)))
+        return self.signs[leaves] * np.where(
+            low > 0, OUTSIDE, np.where(high < 0, INSIDE, UNDECIDED)
+        )
+
+    def _sampled(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
+        values = self.values(field, leaves, lattice_axes(self.grid, lower, sizes, _SAMPLES))
+        return clear_sign(values, largest_steps(values, np.ones(len(_SAMPLES) - 1)).sum(axis=1))
+
+    def fingerprint(self) -> list[object]:
+        """Equal on two ranks only if they were given the same domain."""
+        leaves = np.repeat(self._whole.leaves, len(self.probes))
+        values = self.point_values(leaves, np.tile(self.probes, (len(self.names), 1)), check=False)
+        # Ranks on different processors may round a sine differently.
+        rounded = np.frexp(np.nan_to_num(values))[0].astype(np.float32), np.frexp(values)[1]
+        arrays = self.matrices, self.origins, self.signs, self._whole.gaps, *rounded
+        return [self.names, *(array.tobytes() for array in arrays)]
+
+
+def largest_steps(values: Array, gaps: Array) -> Array:
+    """For each box and axis, the largest difference between neighbouring samples, over `gaps`."""
+    dim, steps = values.ndim - 1, []
+    for axis in range(dim):
+        slopes = np.diff(values, axis=dim - axis) / gaps.reshape(-1, *[1] * axis)
+        steps.append(abs(slopes).reshape(len(values), -1).max(axis=1))
+    return np.stack(steps, axis=1)
+
+
+def clear_sign(values: Array, margin: Array) -> Array:
+    """The sign of each box's samples, where all are further than `margin` from zero."""
+    flat = values.reshape(len(values), -1)
+    low, high = flat.min(axis=1), flat.max(axis=1)
+    return np.where(low > margin, OUTSIDE, np.where(high < -margin, INSIDE, UNDECIDED))

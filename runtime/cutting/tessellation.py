@@ -1,0 +1,178 @@
+"""The domain as boxes and simplices between the nodes, clipped to its boundary."""
+
+from dataclasses import dataclass
+from itertools import combinations, permutations
+
+import numpy as np
+
+from ..base.arrays import Array, chunks, index_box
+from ..base.grid import to_space
+from ..problems.discretise import Discretisation
+from .classify import terms_of_cells
+from .terms import INSIDE, OUTSIDE, UNDECIDED, Terms
+
+_FINE_SAMPLES = 13  # a side, for a cell whose boundary slips between its nodes
+_VISIBLE_FRACTION = 1e-3
+_ROOT_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Cells whose corners are numbered: the nodes first, then each patch's own points in turn."""
+
+    boxes: Array  # corners with x fastest
+    simplices: Array  # positively oriented
+    positions: Array  # of its own points, counted in cells
+    cells: Array  # the key of the cell that each of them is in
+
+
+def boxes_between(points: Array, side: int, dim: int) -> Array:
+    """Rows of side^dim points, as rows of the corners of the boxes between them."""
+    strides = side ** np.arange(dim)
+    lowest = index_box([side - 1] * dim) @ strides
+    corners: Array = lowest[:, None] + index_box([2] * dim) @ strides
+    return points[:, corners].reshape(-1, 2**dim)
+
+
+def cut_patches(problem: Discretisation) -> list[Patch]:
+    operator = problem.operator
+    mesh, unknowns, nodes = operator.mesh, operator.unknowns, operator.form.kernels.nodes
+    keys, first_point = mesh.cut.keys(), unknowns.reach.nodes.size
+    fractions = problem.measures["volume"] / mesh.grid.spacing.prod()
+    visible = np.minimum(fractions, 1 - fractions) > _VISIBLE_FRACTION
+    patches, missed = [], [keys[:0]]
+    for part in chunks(len(keys), 8 * operator.form.kernels.cell_nodes):
+        clipper = _Clipper(problem, keys[part], nodes)
+        again = visible[part] & ~clipper.crossed()
+        missed.append(keys[part][again])
+        numbers = unknowns.indices(unknowns.reach.nodes, keys[part]).ravel()
+        patches.append(clipper.patch(~again, numbers, first_point))
+        first_point += len(patches[-1].cells)
+    keys = np.concatenate(missed)
+    for part in chunks(len(keys), 8 * _FINE_SAMPLES**mesh.grid.dim):
+        clipper = _Clipper(problem, keys[part], np.linspace(0, 1, _FINE_SAMPLES))
+        patches.append(clipper.patch(np.ones(len(keys[part]), bool), None, first_point))
+        first_point += len(patches[-1].cells)
+    return patches
+
+
+class _Clipper:
+    """Cuts simplices by one surface after another, which keeps edges and corners sharp."""
+
+    def __init__(self, problem: Discretisation, keys: Array, samples: Array) -> None:
+        self.scene, self.dim = problem.boundary.scene, problem.operator.mesh.grid.dim
+        cells = problem.operator.mesh.lattice.indices(keys)
+        lattice = samples[index_box([len(samples)] * self.dim)]
+        positions = (cells[:, None] + lattice).reshape(-1, self.dim)
+        self.positions, self.first, inverse = np.unique(positions, True, True, axis=0)
+        self.cells = keys[self.first // len(lattice)]
+        self.keys = keys
+        self.boxes = boxes_between(inverse.reshape(len(keys), -1), len(samples), self.dim)
+        self.box_cells = np.repeat(np.arange(len(keys)), len(self.boxes) // len(keys))
+        terms = terms_of_cells(self.scene, cells).take(self.box_cells)
+        self.states, self.terms = terms.prune(
+            _states(self._values(terms.leaves, self.boxes[terms.boxes]))
+        )
+
+    def crossed(self) -> Array:
+        return np.bincount(self.box_cells, self.states == UNDECIDED) > 0
+
+    def patch(self, wanted: Array, numbers: Array | None, first_point: int) -> Patch:
+        """For the wanted cells. `numbers` names the samples, if they are the nodes."""
+        boxes = self.boxes[(self.states == INSIDE) & wanted[self.box_cells]]
+        undecided, pattern = np.flatnonzero(self.states == UNDECIDED), _simplices_of_box(self.dim)
+        simplices = self.boxes[undecided][:, pattern].reshape(-1, self.dim + 1)
+        parents = np.repeat(np.arange(len(undecided)), len(pattern))
+        simplices = self._clip(
+            simplices, self.keys[self.box_cells[undecided]][parents], self.terms.take(parents)
+        )
+        known = np.zeros(0, np.int64) if numbers is None else numbers[self.first]
+        renumbered = np.r_[known, first_point + np.arange(len(self.positions) - len(known))]
+        own = slice(len(known), None)
+        return Patch(renumbered[boxes], renumbered[simplices], self.positions[own], self.cells[own])
+
+    def _at(self, leaves: Array, positions: Array) -> Array:
+        return self.scene.point_values(leaves, to_space(self.scene.grid, positions))
+
+    def _values(self, leaves: Array, corners: Array) -> Array:
+        """A surface for each row of corners. Values that are only rounding become zero."""
+        count = corners.shape[1]
+        values = self._at(np.repeat(leaves, count), self.positions[corners.ravel()]).reshape(
+            -1, count
+        )
+        return np.where(abs(values) <= 1e-8 * abs(values).max(axis=1, keepdims=True), 0.0, values)
+
+    def _clip(self, simplices: Array, cells: Array, terms: Terms) -> Array:
+        kept = [simplices[:0]]
+        for leaf in np.unique(terms.leaves):
+            chosen = terms.boxes[terms.leaves == leaf]
+            values = np.ones(simplices.shape)
+            values[chosen] = self._values(np.full(len(chosen), leaf), simplices[chosen])
+            simplices, values, parents = self._split(leaf, simplices, values, cells)
+            terms, sides = terms.take(parents), _states(values)
+            states, terms = terms.prune(
+                np.where(terms.leaves == leaf, sides[terms.boxes], UNDECIDED)
+            )
+            kept.append(simplices[states == INSIDE])
+            simplices, cells = simplices[states == UNDECIDED], cells[parents][states == UNDECIDED]
+        return np.concatenate(kept)
+
+    def _split(
+        self, leaf: int, simplices: Array, values: Array, cells: Array
+    ) -> tuple[Array, Array, Array]:
+        """Halve at the edges that the surface crosses, lowest first so that neighbours agree."""
+        ends, base = np.array(list(combinations(range(self.dim + 1), 2))), len(self.positions)
+        parents, last = np.arange(len(simplices)), np.iinfo(np.int64).max
+
+        def crossed_edges() -> Array:
+            pairs = simplices[:, ends]
+            codes = pairs.min(axis=2) * base + pairs.max(axis=2)
+            return np.where(np.sign(values)[:, ends].prod(axis=2) < 0, codes, last)
+
+        codes = crossed_edges()
+        edges, first = np.unique(codes[codes < last], return_index=True)
+        roots = self._roots(leaf, *(self.positions[end] for end in np.divmod(edges, base)))
+        self.positions = np.concatenate([self.positions, roots])
+        self.cells = np.concatenate([self.cells, cells[np.nonzero(codes < last)[0][first]]])
+        while len(rows := np.flatnonzero(codes.min(axis=1) < last)):
+            edge = codes[rows].argmin(axis=1)
+            middle = base + np.searchsorted(edges, codes[rows, edge])
+            twins = len(simplices) + np.arange(len(rows))
+            simplices, values, parents = (
+                np.concatenate([a, a[rows]]) for a in (simplices, values, parents)
+            )
+            for half, corner in ((rows, ends[edge, 0]), (twins, ends[edge, 1])):
+                simplices[half, corner], values[half, corner] = middle, 0.0
+            codes = crossed_edges()
+        return simplices, values, parents
+
+    def _roots(self, leaf: int, a: Array, b: Array) -> Array:
+        """On each segment, by the Illinois variant of false position."""
+        leaves = np.full(len(a), leaf)
+        at_a, at_b = self._at(leaves, a), self._at(leaves, b)
+        for _ in range(_ROOT_STEPS):
+            share = np.divide(at_b, at_b - at_a, out=np.zeros(len(a)), where=at_a != at_b)
+            c = b + share.clip(0, 1)[:, None] * (a - b)
+            at_c = self._at(leaves, c)
+            flipped = np.sign(at_c) != np.sign(at_b)
+            a, at_a = np.where(flipped[:, None], b, a), np.where(flipped, at_b, at_a / 2)
+            b, at_b = c, at_c
+        return b
+
+
+def _states(values: Array) -> Array:
+    negative, positive = (values < 0).any(axis=1), (values > 0).any(axis=1)
+    return np.where(negative, np.where(positive, UNDECIDED, INSIDE), OUTSIDE)
+
+
+def _simplices_of_box(dim: int) -> Array:
+    """Kuhn's: one for each path along the edges from the lowest corner to the highest."""
+    paths = []
+    for order in permutations(range(dim)):
+        path = np.r_[0, np.cumsum(2 ** np.array(order))]
+        paths.append(
+            path
+            if np.linalg.det(np.eye(dim)[list(order)]) > 0
+            else path[[1, 0, *range(2, dim + 1)]]
+        )
+    return np.array(paths)

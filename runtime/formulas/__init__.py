@@ -1,0 +1,1 @@
+"""Users' functions of position, as expression trees where that is possible."""

@@ -1,0 +1,130 @@
+"""Expression trees in x, y and z: what formulas, SymPy expressions and traced callables become."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+
+MAX_DEPTH = 100
+MAX_NODES = 50_000
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+}
+BINARY: dict[str, Callable[..., Any]] = {"div": np.divide, "pow": np.power, "atan2": np.arctan2}
+ASSOCIATIVE: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "mul": np.multiply,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+class TooComplex(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Expression:
+    operation: str  # "constant", "variable", or a key of the tables above
+    arguments: tuple["Expression", ...] = ()
+    value: float = 0.0  # a constant's value, or a variable's axis
+    depth: int = field(default=0, compare=False)
+    nodes: int = field(default=1, compare=False)
+    dim: int = field(default=0, compare=False)  # the least dimension that has its variables
+
+    @property
+    def is_constant(self) -> bool:
+        return self.operation == "constant"
+
+    def require_dim(self, dim: int, name: str) -> None:
+        if self.dim > dim:
+            raise ValueError(f"{name} uses z, but the grid is 2D: use x and y only")
+
+    def __call__(self, *axes: Array) -> Any:
+        with np.errstate(all="ignore"):
+            return self._evaluate(axes)
+
+    def _evaluate(self, axes: tuple[Array, ...]) -> Any:
+        if not self.arguments:
+            return self.value if self.is_constant else axes[int(self.value)]
+        values = (argument._evaluate(axes) for argument in self.arguments)
+        if self.operation in ASSOCIATIVE:
+            return reduce(ASSOCIATIVE[self.operation], values)
+        if self.operation == "pow" and self.arguments[1].is_constant:
+            return np.asarray(next(values)) ** self.arguments[1].value  # has fast paths
+        return (FUNCTIONS | BINARY)[self.operation](*values)
+
+    def degree(self) -> int | None:
+        """The total degree, if this is a polynomial."""
+        if not self.arguments:
+            return int(not self.is_constant)
+        degrees = [d for argument in self.arguments if (d := argument.degree()) is not None]
+        if len(degrees) < len(self.arguments):
+            return None
+        last = self.arguments[-1]
+        if self.operation in ("add", "mul"):
+            return max(degrees) if self.operation == "add" else sum(degrees)
+        if self.operation == "div" and last.is_constant:
+            return degrees[0]
+        if self.operation == "pow" and last.is_constant and last.value in range(64):
+            return degrees[0] * int(last.value)
+        return None
+
+
+def constant(value: float) -> Expression:
+    return Expression("constant", value=float(value))
+
+
+def variable(axis: int) -> Expression:
+    return Expression("variable", value=axis, dim=axis + 1)
+
+
+def combine(operation: str, *arguments: Expression) -> Expression:
+    """A node, with constants folded and chains of one operation flattened."""
+    if operation == "hypot":
+        return combine("sqrt", combine("add", *(combine("pow", a, constant(2)) for a in arguments)))
+    if operation == "mul" and len(arguments) == 2 and arguments[0] == arguments[1]:
+        return combine(
+            "pow", arguments[0], constant(2)
+        )  # whose bounds know that it is not negative
+    if operation in ASSOCIATIVE:
+        nested = (a.arguments if a.operation == operation else (a,) for a in arguments)
+        arguments = tuple(item for items in nested for item in items)
+        if len(arguments) == 1:
+            return arguments[0]
+    result = Expression(
+        operation,
+        arguments,
+        depth=1 + max(a.depth for a in arguments),
+        nodes=1 + sum(a.nodes for a in arguments),
+        dim=max(a.dim for a in arguments),
+    )
+    if result.depth > MAX_DEPTH or result.nodes > MAX_NODES:
+        raise TooComplex(f"it is nested more than {MAX_DEPTH} operations deep, or is too long")
+    return result if result.dim else constant(result())
+
+
+def negate(expression: Expression) -> Expression:
+    return combine("mul", constant(-1), expression)
+
+
+def subtract(first: Expression, second: Expression) -> Expression:
+    return combine("add", first, negate(second))

@@ -1,1 +1,0 @@
-"""Domains, and the quadrature rules and moments of their cut cells."""

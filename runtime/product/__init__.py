@@ -1,0 +1,1 @@
+"""Forms, their matrix-free product, and their entries."""

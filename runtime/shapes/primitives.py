@@ -1,0 +1,129 @@
+"""The primitive shapes. Each is made of polynomials, so its geometry is exact."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import Array
+from .domain import BOX_FACES, Children, Combination, Domain, Frame, Surface
+from .fields import PLANE, SPHERE, Ring
+
+
+class Shape(Domain):
+    def __init__(self, surfaces: list[Surface], name: str | None, **arguments: Any) -> None:
+        self._dim = len(surfaces[0].origin)
+        body: Domain = Combination(False, *surfaces)
+        self._body = body if name is None else body.named(name)
+        self._arguments = arguments
+
+    def _children(self, frame: Frame) -> Children:
+        return [(self._body, frame)]
+
+    def _describe(self, depth: int) -> str:
+        shown = [
+            f"{key}={checks.show(value) if np.ndim(value) else value}"
+            for key, value in self._arguments.items()
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def box_faces(lower: Array, upper: Array) -> list[Surface]:
+    """In the order of BOX_FACES."""
+    return [
+        Surface(PLANE, sign * unit[None], unit * corner, BOX_FACES[2 * axis + (sign > 0)])
+        for axis, unit in enumerate(np.eye(len(lower)))
+        for sign, corner in ((-1, lower), (1, upper))
+    ]
+
+
+def _basis_about(axis: Array) -> Array:
+    """Orthonormal rows, the last of which is `axis`."""
+    first = np.cross(np.eye(3)[np.argmin(abs(axis))], axis)
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(axis, first), axis])
+
+
+class Ball(Shape):
+    """A ball, or in 2D a disk."""
+
+    def __init__(self, center: Any, radius: float, *, name: str | None = None) -> None:
+        center, radius = checks.coordinates(center, "center"), checks.positive(radius, "radius")
+        surface = Surface(SPHERE, np.eye(len(center)) / radius, center)
+        super().__init__([surface], name, center=center, radius=radius)
+
+
+class Ellipsoid(Shape):
+    """An ellipsoid, or in 2D an ellipse, with its semi-axes `radii` along x, y and z."""
+
+    def __init__(self, center: Any, radii: Any, *, name: str | None = None) -> None:
+        center = checks.coordinates(center, "center")
+        radii = checks.coordinates(radii, "radii", len(center))
+        checks.positive(radii.min(), "each of radii")
+        surface = Surface(SPHERE, np.diag(1 / radii), center)
+        super().__init__([surface], name, center=center, radii=radii)
+
+
+class Box(Shape):
+    """A box along the axes. If it has a name, its faces are the parts "name.xmin" and so on."""
+
+    def __init__(self, lower: Any, upper: Any, *, name: str | None = None) -> None:
+        lower, upper = checks.corners(lower, upper)
+        super().__init__(box_faces(lower, upper), name, lower=lower, upper=upper)
+
+
+class HalfSpace(Shape):
+    """All that is behind the plane through `point`; `normal` points out."""
+
+    def __init__(self, point: Any, normal: Any, *, name: str | None = None) -> None:
+        point = checks.coordinates(point, "point")
+        normal = checks.direction(normal, "normal", len(point))
+        super().__init__([Surface(PLANE, normal[None], point)], name, point=point, normal=normal)
+
+
+class Cylinder(Shape):
+    """A 3D cylinder along `axis`: endless, or `length` long with `center` in its middle.
+
+    If it has a name, its faces are the parts "name.side", "name.bottom" and "name.top".
+    """
+
+    def __init__(
+        self,
+        center: Any,
+        axis: Any,
+        radius: float,
+        length: float | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        center, axis = checks.coordinates(center, "center", 3), checks.direction(axis, "axis", 3)
+        radius = checks.positive(radius, "radius")
+        surfaces = [Surface(SPHERE, _basis_about(axis)[:2] / radius, center, "side")]
+        if length is not None:
+            half = checks.positive(length, "length") / 2 * axis
+            surfaces.append(Surface(PLANE, -axis[None], center - half, "bottom"))
+            surfaces.append(Surface(PLANE, axis[None], center + half, "top"))
+        super().__init__(surfaces, name, center=center, axis=axis, radius=radius, length=length)
+
+
+class Torus(Shape):
+    """A 3D tube of `minor_radius` around the circle of `major_radius` about `axis`."""
+
+    def __init__(
+        self,
+        center: Any,
+        major_radius: float,
+        minor_radius: float,
+        axis: Any = (0, 0, 1),
+        *,
+        name: str | None = None,
+    ) -> None:
+        center, axis = checks.coordinates(center, "center", 3), checks.direction(axis, "axis", 3)
+        major = checks.positive(major_radius, "major_radius")
+        minor = checks.positive(minor_radius, "minor_radius")
+        if minor >= major:
+            raise ValueError(f"minor_radius {minor} must be below major_radius {major}")
+        surface = Surface(Ring(minor / major), _basis_about(axis) / major, center)
+        super().__init__(
+            [surface], name, center=center, major_radius=major, minor_radius=minor, axis=axis
+        )

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from helpers import ROOT, cube, python, succeeds
+
+from runtime import Ball, CutOperator
+from runtime.parallel.partition import bisect
+from runtime.parallel.team import Team
+
+SMALL = "from helpers import *; from mpi4py import MPI; unit_ball(2, 1, 8, comm=MPI.COMM_WORLD)"
+
+
+def agree(ranks, script, *arguments):
+    # -m mpi4py aborts every rank when one fails an assertion.
+    result = python("-m", "mpi4py", ROOT / "tests" / "parallel" / script, *arguments, ranks=ranks)
+    assert succeeds(result).strip() == "agreed"
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 7])
+def test_results_equal_the_serial_ones(ranks):
+    agree(ranks, "mpi_agreement.py", "degrees", "idle_ranks")
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_solves_equal_the_serial_ones(ranks):
+    agree(ranks, "mpi_agreement.py", "solver", "communicators")
+
+
+def test_hard_geometry_on_three_ranks():
+    agree(3, "mpi_agreement.py", "hard_geometry")
+
+
+def test_faults_reach_every_rank(tmp_path):
+    agree(3, "mpi_faults.py", tmp_path)
+
+
+def test_one_rank_compiles_on_a_cold_cache(tmp_path):
+    compiler, log = tmp_path / "logging-cc", tmp_path / "log"
+    compiler.write_text(f'#!/bin/sh\necho "$@" >> {log}\nexec cc "$@"\n')
+    compiler.chmod(0o755)
+    script = SMALL.replace("comm=", "isa='portable', comm=")
+    succeeds(python("-c", script, ranks=3, GHOSTCUT_CACHE=tmp_path / "cache", CC=compiler))
+    assert log.read_text().count("-c ghostcut_2d_q1_portable.c") == 1
+    assert log.read_text().count("-c ghostcut_support.c") == 1
+
+
+def test_a_launcher_of_another_library_is_noticed():
+    result = python("-c", SMALL, OMPI_COMM_WORLD_SIZE=4)
+    assert result.returncode != 0 and "each is rank 0 of 1" in result.stderr
+
+
+@pytest.mark.parametrize("parts", [5, 32])
+def test_parts_tile_the_grid_and_share_the_weight(parts):
+    mesh = CutOperator(cube(3, 64), Ball((0.1, 0, 0.05), 0.8), 1, quadrature=1)._operator.mesh
+    partition = bisect(mesh.lattice, [(mesh.interior, 1), (mesh.cut, 10)], parts, Team())
+    assert (partition.upper - partition.lower).prod(axis=1).sum() == 64**3
+    interior, cut = (
+        [part.size for part in partition.split(cells)] for cells in (mesh.interior, mesh.cut)
+    )
+    assert (sum(interior), sum(cut)) == (mesh.interior.size, mesh.cut.size)
+    weights = np.array(interior) + 10 * np.array(cut)
+    assert weights.max() <= 1.1 * weights.mean()
