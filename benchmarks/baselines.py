@@ -21,7 +21,6 @@ from codegen.spec import AXES, KernelSpec
 from runtime import CutOperator
 from runtime.base.arrays import Array, offsets_of, ranges
 from runtime.base.native import Library
-from runtime.cutting.quadrature import cut_rules
 from runtime.product.schedule import interleaved, spread_order
 
 from .native import compiled
@@ -126,10 +125,8 @@ def _pointwise_pass(A: CutOperator, library: Library) -> Pass:
     mesh, boundary = A._operator.mesh, A._problem.boundary
     keys, lanes = mesh.cut.keys(), A._operator.form.kernels.isa.lanes
     volumes, surfaces = [], []
-    for rules in cut_rules(
-        boundary.scene, mesh.lattice.indices(keys), A.degree, A._problem.quadrature
-    ):
-        inside, on = rules.volume, rules.surface
+    for rules in boundary.cutter.cut(mesh.lattice.indices(keys)):
+        inside, on = rules.volume, rules.surface()
         stiffness = boundary.kappa / A.grid.spacing[0] ** 2 * inside.weights
         volumes.append((np.diff(inside.offsets), np.c_[inside.points, stiffness]))
         normals = boundary.normal_weights(on, np.ones(len(on.weights)))

@@ -1,13 +1,9 @@
 """Lowering: an element's kernels as IR programs, one file a kernel."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from functools import partial
 
-from ..access import IndexedRows, RunRows
-from ..contraction import add, contract, transpose
 from ..element import Element
-from ..ir import Line, Position, Program, count_operations, drop_unused
 from ..spec import AXES, KernelSpec
 from .cut import cut
 from .ghost import ghost

@@ -8,7 +8,8 @@ import numpy as np
 from ..base.arrays import Array, apply_tensor, chunks, gauss_rule, lagrange_values, tensor_product
 from ..base.grid import lattice_axes
 from ..base.progress import Progress
-from ..cutting.quadrature import CutRules, Rule, cut_rules
+from ..cutting.cutter import Parts
+from ..cutting.rules import Rule
 from ..formulas.functions import Data
 from ..problems.boundary import BoundaryData
 from ..problems.discretise import Discretisation
@@ -36,15 +37,13 @@ class Integrator:
             axes = lattice_axes(self.mesh.grid, self.mesh.lattice.indices(keys), 1.0, self._points)
             yield self.unknowns.indices(self.reach.nodes, keys), axes
 
-    def _cut(self) -> Iterator[tuple[Array, CutRules]]:
+    def _cut(self) -> Iterator[tuple[Array, Parts]]:
         keys = self.mesh.cut.keys()
         cells = self.mesh.lattice.indices(keys)
         with Progress("ghostcut integral", self.team.rank) as progress:
-            for rules in cut_rules(
-                self.boundary.scene, cells, self.kernels.degree, self.quadrature
-            ):
-                progress.show(f"cut cell {rules.part.stop:,} of {len(keys):,}")
-                yield self.unknowns.indices(self.reach.nodes, keys[rules.part]), rules
+            for parts in self.boundary.cutter.cut(cells, self.quadrature):
+                progress.show(f"cut cell {parts.index.max(initial=0):,} of {len(keys):,}")
+                yield self.unknowns.indices(self.reach.nodes, keys[parts.index]), parts
 
     def _test(self, rule: Rule, weights: Array, gradient_weights: Array | None = None) -> Array:
         return self.kernels.integrate("nodal", rule.offsets, rule.points, weights, gradient_weights)
@@ -58,7 +57,7 @@ class Integrator:
                 values = apply_tensor(weighted, [self._to_points.T] * len(axes))
                 np.add.at(local, indices.ravel(), values.ravel())
             for indices, rules in () if source.is_zero and data.is_zero else self._cut():
-                volume, surface, values = rules.volume, rules.surface, np.zeros(indices.shape)
+                volume, surface, values = rules.volume, rules.surface(), np.zeros(indices.shape)
                 if not source.is_zero:
                     values += self._test(volume, volume.weights * source(volume.axes))
                 if not data.is_zero:
@@ -88,8 +87,9 @@ class Integrator:
         local, total = None if u is None else self.reach.fetch(u), 0.0
         with self.team.together():
             for indices, rules in self._cut():
-                weights = rules.surface.weights * self.boundary.on_part(rules.surface, part)
-                total += self._sum(rules.surface, local, indices, integrand, weights)
+                rule = rules.surface()
+                weights = rule.weights * self.boundary.on_part(rule, part)
+                total += self._sum(rule, local, indices, integrand, weights)
         return float(self.team.sum(total))
 
     def _sum(
@@ -108,7 +108,7 @@ class Integrator:
         with self.team.together():
             data = None if g is None else BoundaryData(self.boundary, g)
             for indices, rules in self._cut():
-                rule = rules.surface
+                rule = rules.surface()
                 gradients = np.empty(rule.points.shape)
                 values = self.kernels.evaluate(rule.offsets, rule.points, local[indices], gradients)
                 fluxes = (gradients * self.boundary.normal_weights(rule, np.ones(1))).sum(axis=1)

@@ -3,8 +3,6 @@
 import numpy as np
 
 from ..base.arrays import Array, chunks, index_box
-from ..base.grid import to_space
-from ..cutting.classify import terms_of_cells
 from ..problems.discretise import Discretisation
 from ..product.matrixfree import MatrixFree
 
@@ -57,7 +55,7 @@ def _answer(problem: Discretisation, local: Array, positions: Array) -> tuple[Ar
 
 def _containing_cells(problem: Discretisation, positions: Array) -> Array:
     """For each point a cell of this rank in which it is in the domain, or -1."""
-    mesh, scene = problem.operator.mesh, problem.boundary.scene
+    mesh, cutter = problem.operator.mesh, problem.boundary.cutter
     result, pending = np.full(len(positions), -1), np.arange(len(positions))
     nudges = index_box([3] * mesh.grid.dim) - 1
     for nudge in nudges[np.argsort(abs(nudges).sum(axis=1), kind="stable")]:
@@ -66,7 +64,6 @@ def _containing_cells(problem: Discretisation, positions: Array) -> Array:
         keys = mesh.lattice.keys(cells)
         inside, cut = mesh.interior.contains(keys), mesh.cut.contains(keys)
         if cut.any():
-            terms = terms_of_cells(scene, cells[cut])
-            inside[cut] = scene.contains(terms, to_space(mesh.grid, moved[cut]))
+            inside[cut] = cutter.contains(cells[cut], moved[cut])
         result[pending[inside]], pending = keys[inside], pending[~inside]
     return result

@@ -1,17 +1,19 @@
 """Quadrature rules of cut cells, made a few at a time by the C library."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, chunks, owners_of
-from ..base.grid import Grid, to_space
-from ..base.native import Struct, support
+from ..base.arrays import Array, chunks
+from ..base.grid import Grid
+from ..base.native import Kernels, Struct, support
 from .classify import terms_of_cells
+from .cutter import Openings
 from .interpolants import Pieces, make_pieces
+from .rules import Rule, SurfaceRule
 from .scene import Scene
 from .tables import tables
 
@@ -19,43 +21,31 @@ _POINTS_AT_ONCE = 1 << 16
 _TOLERANCES = {2: 1e-12, 3: 1e-10}
 
 
-@dataclass(frozen=True)
-class Rule:
-    """Points on the unit cell, with weights in true measure, for consecutive cells."""
-
-    grid: Grid
-    cells: Array
-    offsets: Array
-    points: Array
-    weights: Array
-
-    @cached_property
-    def axes(self) -> list[Array]:
-        """The points' true coordinates."""
-        corners = np.repeat(self.cells, np.diff(self.offsets), axis=0)
-        return list(to_space(self.grid, corners + self.points).T)
-
-    def cell_sums(self, weights: Array) -> Array:
-        return np.bincount(owners_of(self.offsets), weights, len(self.cells))
-
-
-@dataclass(frozen=True)
-class SurfaceRule(Rule):
-    normals: Array
-    leaves: Array  # the first and the last of the surfaces that coincide at each point
-
-
-@dataclass(frozen=True)
+@dataclass
 class CutRules:
     """Its arrays belong to C, and last until the next rules are made."""
 
-    part: slice  # of the cells that were asked for
+    index: Array
+    numbers: Array
     volume: Rule
-    surface: SurfaceRule
+    _surface: SurfaceRule
     lost_order: Array
+    openings: Openings
+    volume_is_exact: bool = True
+    nbytes: int = 0
+
+    def moments(self, kernels: Kernels) -> Array:
+        rule = self.volume
+        return kernels.integrate("moment", rule.offsets, rule.points, rule.weights)
+
+    def surface(self, accurate: Array | None = None) -> SurfaceRule:
+        return self._surface
+
+    def kept(self) -> "CutRules":
+        return deepcopy(self)
 
 
-def cut_rules(scene: Scene, cells: Array, degree: int, points: int | None) -> Iterator[CutRules]:
+def cut_parts(scene: Scene, cells: Array, degree: int, points: int | None) -> Iterator[CutRules]:
     """Rules for Q_degree, with `points` Gauss points a direction or as many as each part needs."""
     library, settings = support(), _settings(scene.grid, degree, points)
     ffi = library.ffi
@@ -79,10 +69,12 @@ def cut_rules(scene: Scene, cells: Array, degree: int, points: int | None) -> It
                 ends[:, first + last_pieces], [(0, 0), (1, 0)]
             ).copy()
             yield CutRules(
-                done,
+                np.arange(done.start, done.stop),
+                np.zeros(done.stop - done.start, np.int64),
                 _volume_rule(scene.grid, cells[done], volume_offsets, lists[0]),
                 _surface_rule(scene.grid, cells[done], surface_offsets, lists[1]),
                 np.bincount(owners - owners[0], pieces.lost_order[first:stop]) > 0,
+                Openings(owners[:0], owners[:0], np.zeros((0, scene.grid.dim))),
             )
             first = stop
 

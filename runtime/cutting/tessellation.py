@@ -1,29 +1,20 @@
 """The domain as boxes and simplices between the nodes, clipped to its boundary."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import combinations, permutations
 
 import numpy as np
 
 from ..base.arrays import Array, chunks, index_box
 from ..base.grid import to_space
-from ..problems.discretise import Discretisation
 from .classify import terms_of_cells
+from .cutter import Patch
+from .scene import Scene
 from .terms import INSIDE, OUTSIDE, UNDECIDED, Terms
 
 _FINE_SAMPLES = 13  # a side, for a cell whose boundary slips between its nodes
 _VISIBLE_FRACTION = 1e-3
 _ROOT_STEPS = 12
-
-
-@dataclass(frozen=True)
-class Patch:
-    """Cells whose corners are numbered: the nodes first, then each patch's own points in turn."""
-
-    boxes: Array  # corners with x fastest
-    simplices: Array  # positively oriented
-    positions: Array  # of its own points, counted in cells
-    cells: Array  # the key of the cell that each of them is in
 
 
 def boxes_between(points: Array, side: int, dim: int) -> Array:
@@ -34,38 +25,30 @@ def boxes_between(points: Array, side: int, dim: int) -> Array:
     return points[:, corners].reshape(-1, 2**dim)
 
 
-def cut_patches(problem: Discretisation) -> list[Patch]:
-    operator = problem.operator
-    mesh, unknowns, nodes = operator.mesh, operator.unknowns, operator.form.kernels.nodes
-    keys, first_point = mesh.cut.keys(), unknowns.reach.nodes.size
-    fractions = problem.measures["volume"] / mesh.grid.spacing.prod()
+def cut_patches(scene: Scene, cells: Array, nodes: Array, fractions: Array) -> Iterator[Patch]:
+    dim, missed = scene.grid.dim, [np.zeros(0, np.int64)]
     visible = np.minimum(fractions, 1 - fractions) > _VISIBLE_FRACTION
-    patches, missed = [], [keys[:0]]
-    for part in chunks(len(keys), 8 * operator.form.kernels.cell_nodes):
-        clipper = _Clipper(problem, keys[part], nodes)
+    for part in chunks(len(cells), 8 * len(nodes) ** dim):
+        index = np.arange(part.start, part.stop)
+        clipper = _Clipper(scene, cells[part], index, nodes)
         again = visible[part] & ~clipper.crossed()
-        missed.append(keys[part][again])
-        numbers = unknowns.indices(unknowns.reach.nodes, keys[part]).ravel()
-        patches.append(clipper.patch(~again, numbers, first_point))
-        first_point += len(patches[-1].cells)
-    keys = np.concatenate(missed)
-    for part in chunks(len(keys), 8 * _FINE_SAMPLES**mesh.grid.dim):
-        clipper = _Clipper(problem, keys[part], np.linspace(0, 1, _FINE_SAMPLES))
-        patches.append(clipper.patch(np.ones(len(keys[part]), bool), None, first_point))
-        first_point += len(patches[-1].cells)
-    return patches
+        missed.append(index[again])
+        yield clipper.patch(~again, at_nodes=True)
+    index = np.concatenate(missed)
+    for part in chunks(len(index), 8 * _FINE_SAMPLES**dim):
+        clipper = _Clipper(scene, cells[index[part]], index[part], np.linspace(0, 1, _FINE_SAMPLES))
+        yield clipper.patch(np.ones(len(index[part]), bool), at_nodes=False)
 
 
 class _Clipper:
     """Cuts simplices by one surface after another, which keeps edges and corners sharp."""
 
-    def __init__(self, problem: Discretisation, keys: Array, samples: Array) -> None:
-        self.scene, self.dim = problem.boundary.scene, problem.operator.mesh.grid.dim
-        cells = problem.operator.mesh.lattice.indices(keys)
+    def __init__(self, scene: Scene, cells: Array, keys: Array, samples: Array) -> None:
+        self.scene, self.dim = scene, scene.grid.dim
         lattice = samples[index_box([len(samples)] * self.dim)]
         positions = (cells[:, None] + lattice).reshape(-1, self.dim)
-        self.positions, self.first, inverse = np.unique(positions, True, True, axis=0)
-        self.cells = keys[self.first // len(lattice)]
+        self.positions, first, inverse = np.unique(positions, True, True, axis=0)
+        self.cells, self.samples = keys[first // len(lattice)], first % len(lattice)
         self.keys = keys
         self.boxes = boxes_between(inverse.reshape(len(keys), -1), len(samples), self.dim)
         self.box_cells = np.repeat(np.arange(len(keys)), len(self.boxes) // len(keys))
@@ -77,8 +60,8 @@ class _Clipper:
     def crossed(self) -> Array:
         return np.bincount(self.box_cells, self.states == UNDECIDED) > 0
 
-    def patch(self, wanted: Array, numbers: Array | None, first_point: int) -> Patch:
-        """For the wanted cells. `numbers` names the samples, if they are the nodes."""
+    def patch(self, wanted: Array, at_nodes: bool) -> Patch:
+        """For the wanted cells. `at_nodes` says whether the samples are the nodes."""
         boxes = self.boxes[(self.states == INSIDE) & wanted[self.box_cells]]
         undecided, pattern = np.flatnonzero(self.states == UNDECIDED), _simplices_of_box(self.dim)
         simplices = self.boxes[undecided][:, pattern].reshape(-1, self.dim + 1)
@@ -86,10 +69,12 @@ class _Clipper:
         simplices = self._clip(
             simplices, self.keys[self.box_cells[undecided]][parents], self.terms.take(parents)
         )
-        known = np.zeros(0, np.int64) if numbers is None else numbers[self.first]
-        renumbered = np.r_[known, first_point + np.arange(len(self.positions) - len(known))]
-        own = slice(len(known), None)
-        return Patch(renumbered[boxes], renumbered[simplices], self.positions[own], self.cells[own])
+        nodes, used = np.full(len(self.positions), -1), np.zeros(len(self.positions), bool)
+        nodes[: len(self.samples)] = self.samples if at_nodes else -1
+        used[boxes] = used[simplices] = True
+        numbers = np.cumsum(used) - 1
+        points = self.positions[used], self.cells[used], nodes[used]
+        return Patch(numbers[boxes], numbers[simplices], *points)
 
     def _at(self, leaves: Array, positions: Array) -> Array:
         return self.scene.point_values(leaves, to_space(self.scene.grid, positions))

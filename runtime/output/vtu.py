@@ -11,7 +11,7 @@ import numpy as np
 from ..analysis.probes import values_in_cells
 from ..base.arrays import Array, chunks
 from ..base.grid import to_space
-from ..cutting.tessellation import boxes_between, cut_patches
+from ..cutting.tessellation import boxes_between
 from ..problems.cut_operator import CutOperator, require_operator
 from ..problems.discretise import Discretisation
 from .files import checked_path, replacing
@@ -60,10 +60,36 @@ def write_vtu(path: Any, A: CutOperator, **fields: Any) -> Path:
     return target
 
 
+@dataclass(frozen=True)
+class _Patch:
+    """Cells whose corners are numbered: the nodes first, then each patch's own points in turn."""
+
+    boxes: Array
+    simplices: Array
+    positions: Array  # of its own points, counted in cells
+    cells: Array  # the key of the cell that each of them is in
+
+
+def _cut_patches(problem: Discretisation) -> list[_Patch]:
+    mesh, unknowns = problem.operator.mesh, problem.operator.unknowns
+    keys, first_point, patches = mesh.cut.keys(), unknowns.reach.nodes.size, []
+    fractions = problem.measures["volume"] / mesh.grid.spacing.prod()
+    cells, nodes = mesh.lattice.indices(keys), unknowns.kernels.nodes
+    for patch in problem.boundary.cutter.tessellate(cells, nodes, fractions):
+        own = patch.nodes < 0
+        numbers = first_point + np.cumsum(own) - 1
+        holders, rows = np.unique(keys[patch.index[~own]], return_inverse=True)
+        numbers[~own] = unknowns.indices(unknowns.reach.nodes, holders)[rows, patch.nodes[~own]]
+        corners = numbers[patch.boxes], numbers[patch.simplices]
+        patches.append(_Patch(*corners, patch.positions[own], keys[patch.index[own]]))
+        first_point += own.sum()
+    return patches
+
+
 def _piece(problem: Discretisation, fields: dict[str, Array]) -> _Piece:
     operator = problem.operator
     mesh, unknowns, dim = operator.mesh, operator.unknowns, operator.mesh.grid.dim
-    nodes, patches, order = unknowns.reach.nodes, cut_patches(problem), _CORNER_ORDER[: 2**dim]
+    nodes, patches, order = unknowns.reach.nodes, _cut_patches(problem), _CORNER_ORDER[: 2**dim]
     blocks = [(np.zeros((0, 1), np.int32), 0, 0)]  # corners, VTK's type, and our kind
     for part in chunks(mesh.interior.size, operator.form.kernels.cell_nodes):
         indices = unknowns.indices(nodes, mesh.interior.keys(part))

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array, groups
-from ..cutting.quadrature import SurfaceRule
-from ..cutting.scene import Scene
+from ..cutting.cutter import Cutter
+from ..cutting.rules import SurfaceRule
 from ..formulas.functions import Data
 from ..shapes.domain import BOX_FACES, REST
 
@@ -54,12 +54,12 @@ class Boundary:
     """A point belongs to the most specific of its surface's names that a mapping has."""
 
     def __init__(
-        self, scene: Scene, conditions: dict[str, Condition], kappa: float, nitsche: float
+        self, cutter: Cutter, conditions: dict[str, Condition], kappa: float, nitsche: float
     ) -> None:
-        self.scene, self.kappa = scene, kappa
-        self.penalty = kappa * nitsche / scene.grid.spacing.min()
-        self.box_faces = BOX_FACES[: 2 * scene.grid.dim]
-        self.names = sorted({REST, *self.box_faces, *(n for names in scene.names for n in names)})
+        self.cutter, self.kappa = cutter, kappa
+        self.penalty = kappa * nitsche / cutter.grid.spacing.min()
+        self.box_faces = BOX_FACES[: 2 * cutter.grid.dim]
+        self.names = sorted({REST, *self.box_faces, *(n for names in cutter.names for n in names)})
         self.conditions = conditions
         self._parts = self.parts_of_leaves(conditions, "boundary")
         kinds = conditions.values()
@@ -83,7 +83,7 @@ class Boundary:
             self.require_known(name, argument)
         positions = {name: i for i, name in enumerate(mapping) if name != REST}
         found = (
-            (positions[name] for name in names if name in positions) for names in self.scene.names
+            (positions[name] for name in names if name in positions) for names in self.cutter.names
         )
         return np.array([next(matches, -1) for matches in found])
 

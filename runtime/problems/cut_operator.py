@@ -21,7 +21,7 @@ from ..base.arrays import Array, chunks
 from ..base.errors import GhostcutWarning
 from ..base.grid import Grid
 from ..base.native import Kernels, support
-from ..cutting.scene import Scene
+from ..cutting.choose import make_cutter
 from ..cutting.tables import MAX_GAUSS, MAX_NODES
 from ..formulas.functions import Data
 from ..parallel.team import Team
@@ -82,9 +82,18 @@ class CutOperator(SymmetricOperator):
                 "boundary": checked_conditions(boundary),
             }
             chosen_isa = choose_isa(isa)
-            scene = Scene(grid, domain, geometry_degree, walls=arguments["boundary"])
-            terms = Boundary(scene, arguments["boundary"], arguments["kappa"], arguments["nitsche"])
-            arguments["domain"] = scene.fingerprint() if team.size > 1 else None
+            cutter = make_cutter(
+                grid,
+                domain,
+                degree,
+                arguments["boundary"],
+                geometry_degree,
+                arguments["quadrature"],
+            )
+            terms = Boundary(
+                cutter, arguments["boundary"], arguments["kappa"], arguments["nitsche"]
+            )
+            arguments["domain"] = cutter.fingerprint() if team.size > 1 else None
         team.require_same(arguments)
         with team.together():
             support()

@@ -1,7 +1,7 @@
-"""From a scene to a distributed operator: classify, partition, integrate the cut cells."""
+"""From a cutter to a distributed operator: classify, partition, integrate the cut cells."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from ..base.arrays import Array, mapped_copy
 from ..base.intervals import Intervals, Lattice
 from ..base.native import Kernels
 from ..base.progress import Progress
-from ..cutting.classify import classify
-from ..cutting.quadrature import CutRules, cut_rules
-from ..cutting.scene import Scene
+from ..cutting.cutter import Cutter, Parts
 from ..parallel.partition import CUT_WEIGHTS, Partition, bisect
 from ..parallel.team import Team
 from ..product.form import Form
@@ -39,21 +37,24 @@ class Discretisation:
 def discretise(
     boundary: Boundary, form: Form, quadrature: int | None, team: Team
 ) -> Discretisation:
-    scene = boundary.scene
+    cutter = boundary.cutter
     with Progress("ghostcut set-up", team.rank) as progress:
-        partition, interior, candidates = _distribute(scene, form.kernels, team, progress)
+        partition, interior, candidates = _distribute(cutter, form.kernels, team, progress)
         keys = candidates.keys()
         measures, moments = np.zeros(len(keys), MEASURES), deque[tuple[Array, Array]]()
         with team.together():
             cells = partition.lattice.indices(keys)
-            for rules in cut_rules(scene, cells, form.kernels.degree, quadrature):
-                progress.show(f"cut cell {rules.part.stop:,} of {len(keys):,}")
-                measures[rules.part], values = _integrate(rules, boundary, form)
-                cut = measures["cut"][rules.part]
-                moments.append((keys[rules.part][cut], mapped_copy(values[cut])))
+            for parts in cutter.cut(cells):
+                index, first = np.unique(parts.index, return_index=True)
+                if not len(index):
+                    continue
+                progress.show(f"cut cell {index[-1] + 1:,} of {len(keys):,}")
+                measures[index], values = _integrate(parts, first, boundary, form)
+                cut = measures["cut"][index]
+                moments.append((keys[index][cut], mapped_copy(values[cut])))
     cut = measures["cut"]
     interior |= Intervals.of(keys[~cut & (measures["volume"] > 0.5 * form.spacing.prod())])
-    mesh = Mesh(scene.grid, team, partition, interior, Intervals.of(keys[cut]))
+    mesh = Mesh(cutter.grid, team, partition, interior, Intervals.of(keys[cut]))
     if not team.sum(mesh.active.size):
         raise ValueError(
             "the domain is empty within the grid's box: check that it overlaps the box, and "
@@ -68,7 +69,7 @@ def discretise(
 
 
 def _distribute(
-    scene: Scene, kernels: Kernels, team: Team, progress: Progress
+    cutter: Cutter, kernels: Kernels, team: Team, progress: Progress
 ) -> tuple[Partition, Intervals, Intervals]:
     def on_count(interior: float, candidates: float) -> None:
         progress.show(f"{interior + candidates:,.0f} cells found")
@@ -83,17 +84,19 @@ def _distribute(
             checks.require_memory(needed, "this grid's operator, with two vectors,")
 
     with team.together():
-        interior, candidates = classify(scene, team.rank, team.size, on_count)
+        interior, candidates = cutter.classify(team.rank, team.size, on_count)
     weights = [(interior, 1.0), (candidates, CUT_WEIGHTS[kernels.dim][kernels.degree - 1])]
-    partition = bisect(Lattice(scene.grid.cells), weights, team.size, team)
+    partition = bisect(Lattice(cutter.grid.cells), weights, team.size, team)
     return partition, partition.deal(team, interior), partition.deal(team, candidates)
 
 
-def _integrate(rules: CutRules, boundary: Boundary, form: Form) -> tuple[Array, Array]:
+def _integrate(parts: Parts, first: Array, boundary: Boundary, form: Form) -> tuple[Array, Array]:
     """The cells' measures, and their moments at [cell, surface or volume, point]."""
-    volume, surface, kernels = rules.volume, rules.surface, form.kernels
+    surface, kernels = parts.surface(), form.kernels
+    offsets = np.append(surface.offsets[first], surface.offsets[-1])
+    surface = replace(surface, cells=surface.cells[first], offsets=offsets)
     dirichlet, coefficients = boundary.coefficients(surface)
-    inside = kernels.integrate("moment", volume.offsets, volume.points, volume.weights)
+    inside = np.add.reduceat(parts.moments(kernels), first)
     on_boundary = kernels.integrate(
         "moment",
         surface.offsets,
@@ -103,11 +106,11 @@ def _integrate(rules: CutRules, boundary: Boundary, form: Form) -> tuple[Array, 
     )
     measures = np.zeros(len(inside), MEASURES)
     measures["volume"] = inside.sum(axis=1)
-    is_own = surface.leaves[:, 1] >= boundary.scene.wall_count
+    is_own = surface.leaves[:, 1] >= boundary.cutter.wall_count
     measures["area"] = surface.cell_sums(surface.weights * is_own)
     fraction = measures["volume"] / form.spacing.prod()
     partial = (fraction > 1e-14) & (fraction < 1 - 1e-9)
     measures["cut"] = (np.diff(surface.offsets) > 0) | partial
     measures["anchored"] = surface.cell_sums(surface.weights * (dirichlet | (coefficients > 0))) > 0
-    measures["lost_order"] = rules.lost_order
+    measures["lost_order"] = np.logical_or.reduceat(parts.lost_order, first)
     return measures, np.stack([on_boundary + form.folded(inside), inside], axis=1)

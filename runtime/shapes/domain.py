@@ -25,6 +25,8 @@ class Frame:
     as_given: bool  # whether level sets must keep their form, for `geometry_degree`
     sign: int = 1
     names: tuple[str, ...] = ()
+    # Names for the boundary within other domains, each with its own frame; the innermost last.
+    marks: tuple[tuple[str, "Domain", "Frame"], ...] = ()
     depth: int = 0  # of the enclosing operator: even for intersection, odd for union
     gap: int = 0  # the depth of the operator before the node's first surface
 
@@ -73,6 +75,15 @@ class Domain:
                 "grid's box such as 'xmin': choose another"
             )
         return _Modified(self, "{}", lambda frame: replace(frame, names=(*frame.names, name)))
+
+    def mark(self, name: str, region: "Domain") -> "Domain":
+        """The same domain, whose boundary within `region` is now the part `name`."""
+
+        def change(frame: Frame) -> Frame:
+            own = Frame(frame.matrix, frame.origin, frame.probes, frame.as_given)
+            return replace(frame, marks=(*frame.marks, (name, region, own)))
+
+        return _Modified(self, "{}.mark(…)", change, region._dim)
 
     def translate(self, offset: Any) -> "Domain":
         shift = checks.coordinates(offset, "offset", self._dim)

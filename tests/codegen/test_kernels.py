@@ -14,7 +14,6 @@ from codegen.isa import ISAS
 from codegen.spec import KernelSpec
 from runtime import CutOperator, Grid, HalfSpace
 from runtime.base.native import Kernels
-from runtime.cutting.quadrature import cut_rules
 
 ELEMENTS = [(d, k) for d in (2, 3) for k in range(1, 7)] + [(2, 7), (2, 8)]
 every_element = pytest.mark.parametrize("d, k", ELEMENTS)
@@ -166,10 +165,10 @@ def test_cut_kernel_equals_pointwise_quadrature(d, k, isa, depth):
     grid = Grid((0,) * d, SIDES[:d], 1)
     normal = np.array([1, 0.3 * depth, -0.05 * depth])[:d]
     A = CutOperator(grid, HalfSpace(SIDES[:d] * depth, normal), k, isa=isa, quadrature=k + 1)
-    rules = cut_rules(A._problem.boundary.scene, np.zeros((1, d), np.int64), k, k + 1)
+    rules = A._problem.boundary.cutter.cut(np.zeros((1, d), np.int64))
     for rule in rules:
         volume = rule.volume.points, rule.volume.weights
-        surface = rule.surface.points, rule.surface.weights, rule.surface.normals
+        surface = rule.surface().points, rule.surface().weights, rule.surface().normals
         expected = plain.cell_matrix(k, SIDES[:d], volume, surface, 30 * k * (k + 1) / 0.25)
     assert_close(A @ np.eye(A.n_dofs), expected)
 

@@ -1,0 +1,103 @@
+"""All that a kind of domain must supply. The rest of the runtime sees a domain only so.
+
+Cells are rows of integer indices. Positions are counted in cells from the grid's lower corner.
+A *part* is a connected component of the domain within one cell.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..base.arrays import Array
+from ..base.grid import Grid
+from ..base.intervals import Intervals
+from ..base.native import Kernels
+from .rules import Rule, SurfaceRule
+
+
+@dataclass(frozen=True)
+class Openings:
+    """Where the domain passes out of a part, through a face of its cell.
+
+    Each connected open area of a face has at least one. Boundary that lies in a face is not open.
+    """
+
+    rows: Array  # which of the parts
+    faces: Array  # 2 axis + side, where side is 1 for the upper face
+    points: Array  # on the unit cell: in that open area, or on its edge
+
+
+class Parts(Protocol):
+    """Those of some consecutive cells, one a row. An empty cell has none, or one of no volume."""
+
+    index: Array  # which of the cells that were asked for; ascending
+    numbers: Array  # 0, 1, … within each cell; the same whatever other cells were asked for
+    lost_order: Array
+    openings: Openings
+    volume_is_exact: bool  # whether `volume` is as accurate as `moments`
+
+    def moments(self, kernels: Kernels) -> Array:
+        """[row, point]: the true integrals of the Lagrange basis on the moment points."""
+
+    @property
+    def volume(self) -> Rule:
+        """Points inside the domain, with positive weights that add up to each part's volume."""
+
+    def surface(self, accurate: Array | None = None) -> SurfaceRule:
+        """Good for Q_2k. A surface that is False in `accurate` need only have the right area.
+
+        Boundary that lies in a face belongs to the cell on the domain's side.
+        """
+
+    def kept(self) -> "Parts":
+        """A compact copy that outlives the next parts, to make rules from again."""
+
+    @property
+    def nbytes(self) -> int:
+        """Of what `kept` gives."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The inside of some cut cells, for a picture. Corners are rows of `positions`."""
+
+    boxes: Array  # corners with x fastest
+    simplices: Array  # positively oriented
+    positions: Array  # in the domain or on its boundary
+    index: Array  # for each position, which of the cells that were asked for has it
+    nodes: Array  # and which of that cell's nodes it is, x fastest, or -1
+
+
+class Cutter(Protocol):
+    """A domain laid over a grid, for elements of one degree. Every rank has all of it."""
+
+    grid: Grid
+    # For each surface, the parts of the boundary that it is in, the most specific first.
+    names: list[tuple[str, ...]]
+    # The first surfaces are the faces of the grid's box that carry a condition. The box's
+    # other faces are no boundary.
+    wall_count: int
+
+    def fingerprint(self) -> list[object]:
+        """Equal on two ranks only if they were given the same domain."""
+
+    def classify(
+        self, rank: int, ranks: int, on_count: Callable[[float, float], None]
+    ) -> tuple[Intervals, Intervals]:
+        """One rank's share of the cells with no boundary inside the domain, and of the candidates,
+        which may have some. Both are keys of `Lattice(grid.cells)`.
+
+        `on_count` hears how many of each there are at least, before they take any memory.
+        """
+
+    def cut(self, cells: Array, points: int | None = None) -> Iterator[Parts]:
+        """For candidates in the order of their keys. `points` overrides the Gauss points."""
+
+    def contains(self, cells: Array, positions: Array) -> Array:
+        """Whether each position, which is in the given candidate, is in the domain."""
+
+    def parts_at(self, cells: Array, positions: Array) -> Array:
+        """The number of the given candidate's part that has each position, or is next to it."""
+
+    def tessellate(self, cells: Array, nodes: Array, fractions: Array) -> Iterator[Patch]:
+        """For cut cells, with 1D `nodes` on [0, 1], of which `fractions` are inside."""

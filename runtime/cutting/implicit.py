@@ -1,0 +1,41 @@
+"""The cutter of shapes and level sets, whose boundaries are the zeros of smooth functions."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.grid import to_space
+from ..base.intervals import Intervals
+from .classify import classify, terms_of_cells
+from .cutter import Parts, Patch
+from .quadrature import cut_parts
+from .scene import Scene
+from .tessellation import cut_patches
+
+
+class ImplicitCutter:
+    def __init__(self, scene: Scene, degree: int, points: int | None) -> None:
+        self.scene, self._degree, self._points = scene, degree, points
+        self.grid, self.names, self.wall_count = scene.grid, scene.names, scene.wall_count
+
+    def fingerprint(self) -> list[object]:
+        return self.scene.fingerprint()
+
+    def classify(
+        self, rank: int, ranks: int, on_count: Callable[[float, float], None]
+    ) -> tuple[Intervals, Intervals]:
+        return classify(self.scene, rank, ranks, on_count)
+
+    def cut(self, cells: Array, points: int | None = None) -> Iterator[Parts]:
+        return cut_parts(self.scene, cells, self._degree, points or self._points)
+
+    def contains(self, cells: Array, positions: Array) -> Array:
+        terms = terms_of_cells(self.scene, cells)
+        return self.scene.contains(terms, to_space(self.grid, positions))
+
+    def parts_at(self, cells: Array, positions: Array) -> Array:
+        return np.zeros(len(cells), np.int64)
+
+    def tessellate(self, cells: Array, nodes: Array, fractions: Array) -> Iterator[Patch]:
+        return cut_patches(self.scene, cells, nodes, fractions)
