@@ -14,7 +14,7 @@ from . import CutOperator, Grid, LevelSet, solve, write_png, write_vtu
 from .formulas.parser import parse
 from .output.files import checked_path
 from .output.picture import require_matplotlib
-from .output.vtu import SUFFIXES
+from .output.vtk_format import SUFFIXES
 from .parallel.team import Team, launched_size, mpi
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130

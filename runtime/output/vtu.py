@@ -1,10 +1,8 @@
-"""VTK's XML formats for unstructured grids, which ParaView and VisIt open."""
+"""The domain and its fields as cells that a viewer can draw."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
-from xml.sax.saxutils import quoteattr
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +12,11 @@ from ..base.grid import to_space
 from ..cutting.tessellation import boxes_between
 from ..problems.cut_operator import CutOperator, require_operator
 from ..problems.discretise import Discretisation
-from .files import checked_path, replacing
+from .files import checked_path
+from .vtk_format import SUFFIXES, Piece, write_grid
 
 _BOX_TYPES, _SIMPLEX_TYPES = {2: 9, 3: 12}, {2: 5, 3: 10}
 _CORNER_ORDER = [0, 1, 3, 2, 4, 5, 7, 6]  # VTK goes round each face
-_TYPE_NAMES = {"f8": "Float64", "i8": "Int64", "i4": "Int32", "u1": "UInt8"}
-SUFFIXES = (".vtu", ".pvtu")
-
-
-@dataclass(frozen=True)
-class _Piece:
-    points: Array
-    sections: dict[str, dict[str, Array]]
 
 
 def write_vtu(path: Any, A: CutOperator, **fields: Any) -> Path:
@@ -44,20 +35,7 @@ def write_vtu(path: Any, A: CutOperator, **fields: Any) -> Path:
     local = {name: reach.fetch(vector) for name, vector in vectors.items()}
     with team.together():
         piece = _piece(A._problem, local)
-    parallel = team.size > 1 or target.suffix.lower() == ".pvtu"
-    names = (
-        [f"{target.stem}_{rank}.vtu" for rank in range(team.size)] if parallel else [target.name]
-    )
-    with (
-        replacing(target.with_name(names[team.rank]), team) as scratch,
-        open(scratch, "wb") as file,
-    ):
-        _write_piece(file, piece)
-    if parallel:
-        target = target.with_suffix(".pvtu")
-        with replacing(target if team.rank == 0 else None, team) as scratch:
-            scratch.write_text(_index(piece, names), encoding="utf-8")
-    return target
+    return write_grid(target, piece, team)
 
 
 @dataclass(frozen=True)
@@ -86,7 +64,7 @@ def _cut_patches(problem: Discretisation) -> list[_Patch]:
     return patches
 
 
-def _piece(problem: Discretisation, fields: dict[str, Array]) -> _Piece:
+def _piece(problem: Discretisation, fields: dict[str, Array]) -> Piece:
     operator = problem.operator
     mesh, unknowns, dim = operator.mesh, operator.unknowns, operator.mesh.grid.dim
     nodes, patches, order = unknowns.reach.nodes, _cut_patches(problem), _CORNER_ORDER[: 2**dim]
@@ -111,70 +89,17 @@ def _piece(problem: Discretisation, fields: dict[str, Array]) -> _Piece:
     used[corners] = True
     index_type = np.int32 if len(corners) < 2**31 else np.int64
     positions = [unknowns.positions(nodes.keys()), *(patch.positions for patch in patches)]
-    points = np.pad(to_space(mesh.grid, np.concatenate(positions)[used]), [(0, 0), (0, 3 - dim)])
+    points = to_space(mesh.grid, np.concatenate(positions)[used])
 
     def at_points(local: Array) -> Array:
         extra = (values_in_cells(operator, local, p.cells, p.positions)[:, 0] for p in patches)
         return np.concatenate([local, *extra])[used]
 
-    sections: dict[str, dict[str, Array]] = {
-        "PointData": {name: at_points(local) for name, local in fields.items()},
-        "CellData": {"kind": kinds, "rank": np.full(len(kinds), mesh.team.rank, np.int32)},
-        "Points": {"Points": points},
-        "Cells": {
-            "connectivity": (np.cumsum(used, dtype=index_type) - 1)[corners],
-            "offsets": np.cumsum(sizes, dtype=index_type),
-            "types": types,
-        },
-    }
-    return _Piece(points, sections)
-
-
-def _opening(kind: str) -> str:
-    order = f"{sys.byteorder.title()}Endian"
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        f'<VTKFile type="{kind}" version="1.0" byte_order="{order}" header_type="UInt64">'
+    return Piece(
+        points,
+        connectivity=(np.cumsum(used, dtype=index_type) - 1)[corners],
+        offsets=np.cumsum(sizes, dtype=index_type),
+        types=types,
+        point_fields={name: at_points(local) for name, local in fields.items()},
+        cell_fields={"kind": kinds, "rank": np.full(len(kinds), mesh.team.rank, np.int32)},
     )
-
-
-def _attributes(name: str, array: Array) -> str:
-    components = array.shape[1] if array.ndim > 1 else 1
-    kind = _TYPE_NAMES[array.dtype.str[1:]]
-    return f'type="{kind}" Name={quoteattr(name)} NumberOfComponents="{components}"'
-
-
-def _shown_first(section: str, arrays: dict[str, Array]) -> str:
-    return f" Scalars={quoteattr(next(iter(arrays)))}" if section == "PointData" and arrays else ""
-
-
-def _write_piece(file: BinaryIO, piece: _Piece) -> None:
-    cells, offset = len(piece.sections["Cells"]["types"]), 0
-    lines = [_opening("UnstructuredGrid"), "<UnstructuredGrid>"]
-    lines.append(f'<Piece NumberOfPoints="{len(piece.points)}" NumberOfCells="{cells}">')
-    for section, arrays in piece.sections.items():
-        lines.append(f"<{section}{_shown_first(section, arrays)}>")
-        for name, array in arrays.items():
-            lines.append(
-                f'<DataArray {_attributes(name, array)} format="appended" offset="{offset}"/>'
-            )
-            offset += 8 + array.nbytes
-        lines.append(f"</{section}>")
-    lines += ["</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
-    file.write("\n".join(lines).encode())
-    for arrays in piece.sections.values():
-        for array in arrays.values():
-            file.write(array.nbytes.to_bytes(8, sys.byteorder))
-            file.write(array.ravel().data)
-    file.write(b"\n</AppendedData>\n</VTKFile>\n")
-
-
-def _index(piece: _Piece, names: list[str]) -> str:
-    lines = [_opening("PUnstructuredGrid"), '<PUnstructuredGrid GhostLevel="0">']
-    for section in ("PointData", "CellData", "Points"):
-        arrays = piece.sections[section]
-        lines.append(f"<P{section}{_shown_first(section, arrays)}>")
-        lines += [f"<PDataArray {_attributes(name, array)}/>" for name, array in arrays.items()]
-        lines.append(f"</P{section}>")
-    lines += [f"<Piece Source={quoteattr(name)}/>" for name in names]
-    return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>\n"])

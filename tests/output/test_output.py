@@ -17,7 +17,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructure
 
 from runtime import Ball, Box, CutOperator, LevelSet, write_png, write_vtu
 from runtime.__main__ import main
-from runtime.output import vtu
+from runtime.output import vtk_format
 
 BALL = [
     "solve",
@@ -86,7 +86,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(vtu, "_write_piece", fill_the_disk)
+    monkeypatch.setattr(vtk_format, "_write_piece", fill_the_disk)
     with pytest.raises(OSError, match="cannot write .*u.vtu: No space"):
         write_vtu(path, A)
     with pytest.raises(ValueError, match="heat must be a 1D array"):
