@@ -8,13 +8,11 @@ from ..base import checks
 from ..base.arrays import Array
 from ..product import assembly
 from ..product.matrixfree import MatrixFree
+from .algebra import Algebra
 
 
-class SymmetricOperator:
+class SymmetricOperator(Algebra):
     """A matrix-free symmetric matrix on the owned unknowns."""
-
-    dtype = np.dtype(np.float64)
-    __array_ufunc__ = None  # makes NumPy leave `u @ A` to __rmatmul__
 
     def __init__(self, operator: MatrixFree) -> None:
         self._operator = operator
@@ -40,27 +38,10 @@ class SymmetricOperator:
             raise
         operator.apply(w, u.copy() if np.may_share_memory(w, u) else u)
 
-    def __matmul__(self, u: Any) -> Array:
-        size = self._operator.size
-        if isinstance(u, np.ndarray) and u.ndim == 2 and len(u) == size:
-            columns = np.empty((u.shape[1], size))
-            for result, column in zip(columns, np.asarray(u).T, strict=True):
-                self.vmult(result, column)
-            return columns.T
-        w = np.empty(size)
-        self.vmult(w, u)
-        return w
-
-    def __rmatmul__(self, u: Any) -> Array:
-        return (self @ np.transpose(u)).T
-
-    def matvec(self, u: Any) -> Array:
-        return self @ u
-
-    rmatvec = matmat = rmatmat = matvec
-
-    def dot(self, u: Any, v: Any) -> float:
-        """The Euclidean inner product of two vectors, over all ranks."""
+    def dot(self, u: Any, v: Any = None) -> Any:
+        """The Euclidean inner product of two vectors, over all ranks. Of one, A u, as in SciPy."""
+        if v is None:
+            return self * u
         with self._operator.team.together():
             u, v = self._vector(u, "u"), self._vector(v, "v")
         return self._operator.dot(u, v)
