@@ -12,6 +12,8 @@ from codegen.spec import MAX_DEGREE
 from . import checks
 from .arrays import Array
 
+_MARGIN = 0.25  # of a cell, around a domain
+
 
 @dataclass(frozen=True, init=False)
 class Grid:
@@ -40,6 +42,30 @@ class Grid:
                 "move lower and upper towards it, or use fewer cells"
             )
 
+    @staticmethod
+    def around(domain: Any, cells: int = 48, *, dim: int | None = None) -> "Grid":
+        """A grid of nearly cubic cells that holds the domain, with `cells` on its longest side.
+
+        It fits a scan exactly, and leaves a small margin around all else.
+        """
+        cells = checks.integer(cells, "cells", least=1)
+        if not hasattr(domain, "scan_box"):
+            raise TypeError(f"domain must be a shape or a LevelSet, not {type(domain).__name__}")
+        (lower, upper), scanned = domain.bounds(dim), domain.scan_box(dim)
+        if not (lower < upper).all():
+            raise ValueError("the domain is empty, or too thin to be found: no grid fits it")
+        if scanned is not None:
+            return _around_scan(*scanned, lower, upper, cells)
+        if endless := [x for x, side in zip("xyz", upper - lower, strict=False) if side == np.inf]:
+            raise ValueError(
+                f"the domain is unbounded along {' and '.join(endless)}, or is a function whose "
+                "end cannot be proved: intersect it with a Box, or give Grid(lower, upper, cells)"
+            )
+        h = (upper - lower).max() / (cells - 2 * _MARGIN)
+        counts = np.ceil((upper - lower) / h + 2 * _MARGIN - 0.01).astype(int)
+        middle = (lower + upper) / 2
+        return Grid(middle - h * counts / 2, middle + h * counts / 2, counts.tolist())
+
     @property
     def dim(self) -> int:
         return len(self.cells)
@@ -48,6 +74,15 @@ class Grid:
     def spacing(self) -> Array:
         """The side lengths of a cell."""
         return np.array([b - a for a, b in zip(self.lower, self.upper, strict=True)]) / self.cells
+
+
+def _around_scan(first: Array, last: Array, lower: Array, upper: Array, cells: int) -> Grid:
+    """The scan's box, widened where the domain ends beyond it."""
+    margin, slack = _MARGIN * (last - first).max() / cells, 1e-9 * (last - first)
+    lower = np.where(np.isfinite(lower) & (lower < first - slack), lower - margin, first)
+    upper = np.where(np.isfinite(upper) & (upper > last + slack), upper + margin, last)
+    counts = np.rint(cells * (upper - lower) / (upper - lower).max()).clip(min=1)
+    return Grid(lower, upper, counts.astype(int).tolist())
 
 
 def to_space(grid: Grid, positions: Array) -> Array:

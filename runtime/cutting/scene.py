@@ -9,17 +9,13 @@ from ..base.arrays import Array, chunks, groups
 from ..base.grid import Grid, lattice_axes, to_space
 from ..formulas.functions import require_finite
 from ..shapes.domain import Domain, Frame, surfaces_of
+from ..shapes.extent import scattered_points
 from ..shapes.fields import LEVEL_SET, Field
 from ..shapes.primitives import box_faces
 from .terms import INSIDE, OUTSIDE, UNDECIDED, Terms
 
 EPSILON = np.finfo(float).eps
 _SAMPLES = np.linspace(0, 1, 5)
-
-
-def scattered_points(count: int, dim: int) -> Array:
-    """Evenly spread points of the unit box, the same in every run."""
-    return (0.5 + np.arange(1, count + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0][:dim])) % 1
 
 
 class Scene:

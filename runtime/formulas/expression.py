@@ -54,6 +54,9 @@ class Expression:
     def is_constant(self) -> bool:
         return self.operation == "constant"
 
+    def __deepcopy__(self, memo: Any) -> "Expression":
+        return self
+
     def require_dim(self, dim: int, name: str) -> None:
         if self.dim > dim:
             raise ValueError(f"{name} uses z, but the grid is 2D: use x and y only")

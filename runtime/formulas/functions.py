@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..base import checks
 from ..base.arrays import Array
 from .expression import Expression, constant
 from .parser import parse
-from .translate import from_sympy
+from .translate import Lambdified, from_sympy
 
 
 def as_callable(source: Any, name: str) -> Callable[..., Any]:
@@ -29,6 +29,22 @@ def as_callable(source: Any, name: str) -> Callable[..., Any]:
         f"{name} must be a function of x, y[, z], a formula as text, a SymPy expression "
         f"or a number, not {type(source).__name__}"
     )
+
+
+def coordinates_needed(function: Callable[..., Any]) -> int:
+    """How many of x, y and z a function cannot do without, as far as can be seen."""
+    if isinstance(function, (Expression, Lambdified)):
+        return function.dim
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    parameters = _parameters(function).values()
+    return min(3, sum(p.kind in positional and p.default is p.empty for p in parameters))
+
+
+def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):  # some built-in functions have no signature
+        return {}
 
 
 def sample(function: Callable[..., Any], name: str, axes: Sequence[Array], **extra: Any) -> Array:
@@ -75,10 +91,7 @@ class Data:
     def __init__(self, source: Any, name: str) -> None:
         self.function, self.name = as_callable(source, name), name
         self.is_zero = isinstance(self.function, Expression) and self.function == constant(0)
-        try:
-            self._wants_normal = "normal" in inspect.signature(self.function).parameters
-        except (TypeError, ValueError):  # some built-in functions have no signature
-            self._wants_normal = False
+        self._wants_normal = "normal" in _parameters(self.function)
 
     def __call__(self, axes: Sequence[Array], normals: Array | None = None) -> Array:
         extra = {"normal": normals.T.copy()} if self._wants_normal and normals is not None else {}

@@ -55,8 +55,23 @@ def from_sympy(source: Any, name: str) -> Callable[..., Any]:
     try:
         return convert(source)
     except (TypeError, ValueError):
-        function = sympy.lambdify(list(axes), source, ["scipy", "numpy"], dummify=True)
-        return lambda *coordinates: function(*(coordinates[axis] for axis in axes.values()))
+        return Lambdified(source, axes)
+
+
+class Lambdified:
+    """A SymPy expression that has no tree. Unlike SymPy's own callable, it can be pickled."""
+
+    def __init__(self, source: Any, axes: dict[Any, int]) -> None:
+        import sympy
+
+        self._source, self._axes, self.dim = source, axes, max(axes.values(), default=-1) + 1
+        self._function = sympy.lambdify(list(axes), source, ["scipy", "numpy"], dummify=True)
+
+    def __call__(self, *coordinates: Array) -> Any:
+        return self._function(*(coordinates[axis] for axis in self._axes.values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lambdified, (self._source, self._axes)
 
 
 class _Tracer(NDArrayOperatorsMixin):

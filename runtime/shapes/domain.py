@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array
+from . import extent, packing
 from .fields import Field
 
 BOX_FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -25,10 +27,18 @@ class Frame:
     as_given: bool  # whether level sets must keep their form, for `geometry_degree`
     sign: int = 1
     names: tuple[str, ...] = ()
-    # Names for the boundary within other domains, each with its own frame; the innermost last.
+    # Names for the boundary within other domains, each with its own frame. The latest comes
+    # first, and is the most specific.
     marks: tuple[tuple[str, "Domain", "Frame"], ...] = ()
     depth: int = 0  # of the enclosing operator: even for intersection, odd for union
     gap: int = 0  # the depth of the operator before the node's first surface
+
+    @staticmethod
+    def over(lower: Any, upper: Any, as_given: bool = False) -> "Frame":
+        """The frame of a whole domain that is laid over a box."""
+        dim = len(lower)
+        probes = lower + np.subtract(upper, lower) * extent.scattered_points(16, dim)
+        return Frame(np.eye(dim), np.zeros(dim), probes, as_given)
 
     @property
     def dim(self) -> int:
@@ -46,6 +56,7 @@ class Domain:
     """An open set. Combine with `|`, `&`, `-` and `~`; every method returns a new domain."""
 
     _dim: int | None = None  # None if it suits both
+    _least_dim = 2
 
     def _children(self, frame: Frame) -> Children:
         raise NotImplementedError
@@ -60,39 +71,48 @@ class Domain:
         return self & ~other if isinstance(other, Domain) else NotImplemented
 
     def __invert__(self) -> "Domain":
-        return _Modified(self, "~{}", lambda frame: replace(frame, sign=-frame.sign))
+        return _Modified(self, "~{}", _inverted)
 
     def __bool__(self) -> bool:
         raise TypeError("combine domains with |, & and ~, not with 'or', 'and' and 'not'")
 
     def named(self, name: str) -> "Domain":
         """The same domain, whose boundary is now the part `name`."""
-        if not isinstance(name, str):
-            raise TypeError(f"name must be a string, not {name!r}")
-        if not name or "." in name or name in (*BOX_FACES, REST):
-            raise ValueError(
-                f"name {name!r} must not be empty, hold a dot, or be {REST!r} or a face of the "
-                "grid's box such as 'xmin': choose another"
-            )
-        return _Modified(self, "{}", lambda frame: replace(frame, names=(*frame.names, name)))
+        return _Modified(self, "{}", partial(_named, _checked_name(name)))
 
     def mark(self, name: str, region: "Domain") -> "Domain":
-        """The same domain, whose boundary within `region` is now the part `name`."""
+        """The same domain, whose boundary in `region`, or on its edge, is now the part `name`."""
+        if not isinstance(region, Domain):
+            raise TypeError(
+                f"region must be a domain, such as Box(lower, upper) or LevelSet('x < 0'), "
+                f"not {type(region).__name__}"
+            )
+        if {self._dim, region._dim} == {2, 3}:
+            raise ValueError(f"region is {region._dim}D but the domain is {self._dim}D")
+        return _Marked(self, _checked_name(name), region)
 
-        def change(frame: Frame) -> Frame:
-            own = Frame(frame.matrix, frame.origin, frame.probes, frame.as_given)
-            return replace(frame, marks=(*frame.marks, (name, region, own)))
+    def bounds(self, dim: int | None = None) -> tuple[Array, Array]:
+        """The corners of a box that holds the domain closely.
 
-        return _Modified(self, "{}.mark(…)", change, region._dim)
+        They are infinite where no end is found, and lower is above upper if nothing is inside.
+        A formula without z counts as 2D, unless `dim` is 3.
+        """
+        return extent.close_bounds(self._leaves(dim))
+
+    def scan_box(self, dim: int | None = None) -> tuple[Array, Array] | None:
+        """The corners of the box that the domain's scans fill, if they lie along the axes."""
+        return extent.scan_box(self._leaves(dim))
+
+    def _leaves(self, dim: int | None) -> extent.Leaves:
+        if dim is None:
+            dim = self._dim or max(node._least_dim for node in _nodes_of(self))
+        elif checks.integer(dim, "dim", 2, 3) != (self._dim or dim):
+            raise ValueError(f"dim is {dim} but the domain is {self._dim}D")
+        return list(surfaces_of(self, Frame.over(-np.ones(dim), np.ones(dim))))
 
     def translate(self, offset: Any) -> "Domain":
         shift = checks.coordinates(offset, "offset", self._dim)
-        return _Modified(
-            self,
-            "{}.translate(…)",
-            lambda frame: frame.within(np.eye(frame.dim), shift),
-            len(shift),
-        )
+        return _Modified(self, "{}.translate(…)", partial(_moved, np.eye(3), shift), len(shift))
 
     def rotate(self, angle: float, axis: Any = None, center: Any = None) -> "Domain":
         """Turn by `angle` radians about `center` (the origin), right-handed about `axis` (z)."""
@@ -121,17 +141,39 @@ class Domain:
         if center is not None:
             fixed = checks.coordinates(center, "center", dim)
             return self.translate(-fixed)._map(verb, inverse, None, dim).translate(fixed)
+        return _Modified(self, f"{{}}.{verb}(…)", partial(_moved, inverse, np.zeros(3)), dim)
 
-        def change(frame: Frame) -> Frame:
-            return frame.within(inverse[: frame.dim, : frame.dim], np.zeros(frame.dim))
-
-        return _Modified(self, f"{{}}.{verb}(…)", change, dim)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return packing.unpack, (packing.pack(self, Domain),)
 
     def _describe(self, depth: int) -> str:
         return f"{type(self).__name__}(…)"
 
     def __repr__(self) -> str:
         return self._describe(depth=6)
+
+
+def _checked_name(name: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string, not {name!r}")
+    if not name or "." in name or name in (*BOX_FACES, REST):
+        raise ValueError(
+            f"name {name!r} must not be empty, hold a dot, or be {REST!r} or a face of the "
+            "grid's box such as 'xmin': choose another"
+        )
+    return name
+
+
+def _inverted(frame: Frame) -> Frame:
+    return replace(frame, sign=-frame.sign)
+
+
+def _named(name: str, frame: Frame) -> Frame:
+    return replace(frame, names=(*frame.names, name))
+
+
+def _moved(matrix: Array, origin: Array, frame: Frame) -> Frame:
+    return frame.within(matrix[: frame.dim, : frame.dim], origin[: frame.dim])
 
 
 class Combination(Domain):
@@ -172,6 +214,19 @@ class _Modified(Domain):
         return self.form.format(self.inner._describe(depth - 1) if depth > 0 else "…")
 
 
+class _Marked(Domain):
+    def __init__(self, inner: Domain, name: str, region: Domain) -> None:
+        self.inner, self.name, self.region = inner, name, region
+        self._dim = inner._dim or region._dim
+
+    def _children(self, frame: Frame) -> Children:
+        own = Frame(frame.matrix, frame.origin, frame.probes, frame.as_given)
+        return [(self.inner, replace(frame, marks=(*frame.marks, (self.name, self.region, own))))]
+
+    def _describe(self, depth: int) -> str:
+        return f"{self.inner._describe(depth - 1) if depth > 0 else '…'}.mark({self.name!r}, …)"
+
+
 class Surface(Domain):
     """Where field(matrix (x - origin)) is negative. `side` names it within its shape."""
 
@@ -191,3 +246,17 @@ def surfaces_of(domain: Domain, frame: Frame) -> Iterator[tuple[Field, Frame]]:
             yield node.field, replace(frame.within(node.matrix, node.origin), names=names)
         else:
             pending += reversed(node._children(frame))
+
+
+def marks_of(domain: Domain) -> set[str]:
+    """The names that `mark` gave to parts of the boundary."""
+    return {node.name for node in _nodes_of(domain) if isinstance(node, _Marked)}
+
+
+def _nodes_of(domain: Domain) -> list[Domain]:
+    """Each node once, without the regions of marks."""
+
+    def below(node: Domain) -> list[Domain]:
+        return [node.inner] if isinstance(node, _Marked) else packing.links(node, Domain)
+
+    return packing.reachable(domain, below)

@@ -36,6 +36,9 @@ class Plane(Field):
     def bounds(self, axes: Sequence[Range]) -> Range:
         return axes[0]
 
+    def __reduce__(self) -> str:
+        return "PLANE"  # copies stay one field, and so are evaluated together
+
 
 class Sphere(Field):
     """The unit sphere; a linear map makes it an ellipsoid or a cylinder."""
@@ -48,6 +51,9 @@ class Sphere(Field):
     def bounds(self, axes: Sequence[Range]) -> Range:
         low, high = squared_norm(axes)
         return low - 1, high - 1
+
+    def __reduce__(self) -> str:
+        return "SPHERE"
 
 
 class Ring(Field):

@@ -7,7 +7,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array
 from ..formulas.expression import Expression
-from ..formulas.functions import as_callable
+from ..formulas.functions import as_callable, coordinates_needed
 from ..formulas.parser import has_relation, parse
 from ..formulas.translate import trace
 from .creases import split_at_creases
@@ -65,6 +65,7 @@ class _Sign(Domain):
         self.function = (
             parse(source, LEVEL_SET, True) if is_text else as_callable(source, LEVEL_SET)
         )
+        self._least_dim = max(2, coordinates_needed(self.function))
 
     def _children(self, frame: Frame) -> Children:
         def surface(function: Any) -> Domain:

@@ -1,0 +1,146 @@
+"""Where a domain is: boxes that hold it, from its surfaces as `surfaces_of` lists them."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..base.arrays import Array, index_box
+from .facets import Facets
+from .fields import Field, Plane, Ring, Sphere
+
+if TYPE_CHECKING:
+    from .domain import Frame
+
+Leaves = Sequence[tuple[Field, "Frame"]]
+_FAR = 2.0**60  # the search starts this far from the origin
+_ACCURACY = 1e-3  # of the domain's size
+_MOST_BOXES, _MOST_WORK = 1 << 15, 1 << 22  # at once; the latter counts each for every surface
+_MOST_PASSES = 4
+
+
+def scattered_points(count: int, dim: int) -> Array:
+    """Evenly spread points of the unit box, the same in every run."""
+    return (0.5 + np.arange(1, count + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0][:dim])) % 1
+
+
+def rough_bounds(leaves: Leaves) -> tuple[Array, Array]:
+    """From each surface's own box. It is infinite for a tilted plane and for a formula."""
+    reach = _combined(leaves, (_reach(*leaf) for leaf in leaves))
+    return -reach[0], reach[1]
+
+
+def may_meet(leaves: Leaves, lower: Array, upper: Array) -> Array:
+    """For each closed box, False only if it is sure to miss the domain and its boundary."""
+    with np.errstate(all="ignore"):
+        return _combined(leaves, (_may_meet(*leaf, lower, upper) for leaf in leaves))
+
+
+def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
+    """Lower is above upper if no point of the domain is found."""
+    lower, upper = rough_bounds(leaves)
+    lower, upper = lower.clip(min=-_FAR), upper.clip(max=_FAR)
+    inside = np.zeros((0, len(lower)))
+    for _ in range(_MOST_PASSES):  # each has boxes of a better shape than the last
+        if not (lower < upper).all():
+            break
+        before = upper - lower
+        lower, upper, inside = _narrowed(leaves, lower, upper, inside)
+        if (upper - lower > before / 2).all():
+            break
+    if not len(inside):
+        return np.full(len(lower), np.inf), np.full(len(lower), -np.inf)
+    return np.where(lower < -_FAR / 64, -np.inf, lower), np.where(upper > _FAR / 64, np.inf, upper)
+
+
+def scan_box(leaves: Leaves) -> tuple[Array, Array] | None:
+    reaches = [
+        _reach(field, frame, filled=True)
+        for field, frame in leaves
+        if _scanned(field) is not None and np.count_nonzero(frame.matrix) == frame.dim
+    ]
+    return (-np.max(reaches, axis=0)[0], np.max(reaches, axis=0)[1]) if reaches else None
+
+
+def _combined(leaves: Leaves, values: Iterable[Array]) -> Array:
+    """The largest of the surfaces' values over each union, the least over each intersection."""
+    stack: list[tuple[int, Array]] = []
+
+    def close(depth: int) -> None:
+        while len(stack) > 1 and stack[-1][0] >= depth:
+            (own, last), (gap, first) = stack.pop(), stack.pop()
+            stack.append((gap, (np.maximum if own % 2 else np.minimum)(first, last)))
+
+    for (_, frame), value in zip(leaves, values, strict=True):
+        close(frame.gap)
+        stack.append((frame.gap, value))
+    close(0)
+    return stack[0][1]
+
+
+def _scanned(field: Field) -> Array | None:
+    """The corners of a scan's box, in its own coordinates."""
+    if not isinstance(field, Facets):
+        return None
+    if (box := getattr(field, "box", None)) is not None:
+        return np.array(box)
+    return np.array([field.vertices.min(0), field.vertices.max(0)]) if field.caps else None
+
+
+def _reach(field: Field, frame: "Frame", filled: bool = False) -> Array:
+    """How far one surface's inside reaches down each axis, and up it: -lower and upper."""
+    reach, matrix = np.full((2, frame.dim), np.inf), frame.matrix
+    if isinstance(field, Plane):
+        if len(axes := np.flatnonzero(matrix[0])) == 1:
+            reach[int(frame.sign * matrix[0, axes[0]] > 0), axes[0]] = 0
+    elif isinstance(field, Facets) and (filled or frame.sign > 0):
+        offsets = (_scanned(field) if filled else field.vertices) @ np.linalg.inv(matrix).T
+        reach[:] = -offsets.min(axis=0, initial=np.inf), offsets.max(axis=0, initial=-np.inf)
+    elif isinstance(field, Ring) and frame.sign > 0:
+        rows = np.linalg.inv(matrix)
+        reach[:] = np.hypot(*rows.T[:2]) + field.thickness * np.linalg.norm(rows, axis=1)
+    elif isinstance(field, Sphere) and frame.sign > 0:
+        if matrix[-1].any():
+            reach[:] = np.linalg.norm(np.linalg.inv(matrix), axis=1)
+        else:  # a cylinder has an end only across its axis
+            across = np.cross(*matrix[:2]) == 0
+            reach[:, across] = np.linalg.norm(np.linalg.pinv(matrix), axis=1)[across]
+    return reach + [-frame.origin, frame.origin]
+
+
+def _may_meet(field: Field, frame: "Frame", lower: Array, upper: Array) -> Array:
+    if isinstance(field, Facets):
+        down, up = _reach(field, frame)
+        return ((upper >= -down) & (lower <= up)).all(axis=1)
+    if not field.has_bounds:
+        return np.ones(len(lower), bool)
+    middle = frame.matrix @ ((lower + upper) / 2 - frame.origin).T
+    spread = abs(frame.matrix) @ ((upper - lower) * (0.5 + 1e-9)).T
+    low, high = field.bounds(list(zip(middle - spread, middle + spread, strict=True)))
+    return ~np.broadcast_to(low > 0 if frame.sign > 0 else high < 0, len(lower))
+
+
+def _narrowed(
+    leaves: Leaves, lower: Array, upper: Array, inside: Array
+) -> tuple[Array, Array, Array]:
+    """Divide the boxes that may reach beyond the points known to be `inside`, and add to those."""
+    dim, most = len(lower), min(_MOST_BOXES, max(_MOST_WORK // len(leaves), 1024))
+    corners, size, settled = lower[None], upper - lower, [inside]
+    while 0 < len(corners) << dim <= most and (size > 1e-13 * abs(corners).max(axis=0)).all():
+        parts = 8 if len(corners) * 8**dim <= min(most, 4096) else 2
+        size = size / parts
+        corners = (corners[:, None] + index_box([parts] * dim) * size).reshape(-1, dim)
+        corners = corners[may_meet(leaves, corners, corners + size)]
+        points = corners + size * scattered_points(len(corners), dim)
+        inside = np.concatenate([inside, points[may_meet(leaves, points, points)]])
+        if len(inside):
+            inside = np.array([inside.min(axis=0), inside.max(axis=0)])
+            slack = _ACCURACY * (inside[1] - inside[0])
+            near = ((corners >= inside[0] - slack) & (corners + size <= inside[1] + slack)).all(1)
+            settled += [corners[near], corners[near] + size]
+            corners = corners[~near]
+        elif size.max() < 1 / _FAR:
+            break
+    held = np.concatenate([*settled, corners, corners + size])
+    lowest, highest = held.min(axis=0, initial=np.inf), held.max(axis=0, initial=-np.inf)
+    return np.maximum(lower, lowest), np.minimum(upper, highest), inside
