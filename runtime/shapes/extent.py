@@ -38,8 +38,9 @@ def may_meet(leaves: Leaves, lower: Array, upper: Array) -> Array:
 
 def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
     """Lower is above upper if no point of the domain is found."""
-    lower, upper = rough_bounds(leaves)
-    lower, upper = lower.clip(min=-_FAR), upper.clip(max=_FAR)
+    lower, upper = least, most = rough_bounds(leaves)
+    if (most - least).max() == np.inf:
+        lower, upper = np.full(len(least), -_FAR), np.full(len(least), _FAR)
     inside = np.zeros((0, len(lower)))
     for _ in range(_MOST_PASSES):  # each has boxes of a better shape than the last
         if not (lower < upper).all():
@@ -48,9 +49,11 @@ def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
         lower, upper, inside = _narrowed(leaves, lower, upper, inside)
         if (upper - lower > before / 2).all():
             break
-    if not len(inside):
-        return np.full(len(lower), np.inf), np.full(len(lower), -np.inf)
-    return np.where(lower < -_FAR / 64, -np.inf, lower), np.where(upper > _FAR / 64, np.inf, upper)
+    lower = np.where(lower < -_FAR / 64, least, np.maximum(lower, least))
+    upper = np.where(upper > _FAR / 64, most, np.minimum(upper, most))
+    if len(inside) or (upper - lower).max() == np.inf:
+        return lower, upper
+    return np.full(len(lower), np.inf), np.full(len(lower), -np.inf)
 
 
 def scan_box(leaves: Leaves) -> tuple[Array, Array] | None:
