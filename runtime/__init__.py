@@ -9,6 +9,9 @@ from .problems.cut_operator import CutOperator
 from .shapes.domain import Domain
 from .shapes.levelset import LevelSet
 from .shapes.primitives import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
+from .shapes.scans.scan import Scan
+from .shapes.surfaces.polygon import Polygon
+from .shapes.surfaces.polyhedron import Polyhedron
 from .solvers.cg import solve
 
 __all__ = [
@@ -24,7 +27,10 @@ __all__ = [
     "HalfSpace",
     "LevelSet",
     "Neumann",
+    "Polygon",
+    "Polyhedron",
     "Robin",
+    "Scan",
     "SolverError",
     "Torus",
     "solve",

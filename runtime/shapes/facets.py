@@ -14,7 +14,13 @@ class Facets(Field):
 
     The last `caps` faces only close the shell where a scan ends. They are no boundary where they
     lie in a face of the grid's box.
+
+    `box` is the lower and the upper corner of a scan, which the solid need not reach; a scan may
+    even have no faces. Other surfaces have none.
     """
 
-    def __init__(self, vertices: Array, faces: Array, caps: int = 0) -> None:
+    def __init__(
+        self, vertices: Array, faces: Array, caps: int = 0, box: tuple[Array, Array] | None = None
+    ) -> None:
         self.vertices, self.faces, self.caps = vertices, faces, caps
+        self.box = box

@@ -1,0 +1,18 @@
+"""What polyhedra, polygons and scans share as domains."""
+
+import numpy as np
+
+from .domain import Children, Domain, Frame, Surface
+from .facets import Facets
+
+
+class Faceted(Domain):
+    """A domain that is one `Facets`."""
+
+    def __init__(self, facets: Facets, name: str | None) -> None:
+        self._facets, self._dim = facets, facets.vertices.shape[1]
+        body = Surface(facets, np.eye(self._dim), np.zeros(self._dim))
+        self._body = body if name is None else body.named(name)
+
+    def _children(self, frame: Frame) -> Children:
+        return [(self._body, frame)]

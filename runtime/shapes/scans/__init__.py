@@ -1,0 +1,1 @@
+"""Scans: from voxels, or their files, to closed surfaces."""

@@ -1,0 +1,1 @@
+"""Polyhedra and polygons: from files as programs save them to closed surfaces."""
