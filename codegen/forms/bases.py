@@ -1,0 +1,81 @@
+"""The 1D matrices that forms need beyond those of the element."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import sympy
+
+from ..contraction import Table
+from ..element import derive
+from ..symbolic import x
+
+
+def nodal_derivative(degree: int) -> Table:
+    with mpmath.workdps(60):
+        return _table(_derivative(_nodes(degree)))
+
+
+def gauss_matrices(degree: int) -> tuple[Table, Table]:
+    """From the nodes to degree + 1 Gauss points, and the derivative there.
+
+    Values at the points carry the roots of the weights, so a product of two needs no weight.
+    """
+    legendre = sympy.Poly(sympy.legendre(degree + 1, 2 * x - 1), x)
+    roots = legendre.nroots(n=60, maxsteps=200)
+    with mpmath.workdps(60):
+        weights = [1 / (z * (1 - z) * legendre.diff().eval(z) ** 2) for z in roots]
+        scale = mpmath.diag([mpmath.sqrt(mpmath.mpf(w)) for w in weights])
+        points = [mpmath.mpf(z) for z in roots]
+        values = _powers(points) * _powers(_nodes(degree)) ** -1
+        return _table(scale * values), _table(scale * _derivative(points) * scale**-1)
+
+
+def legendre_matrices(degree: int) -> tuple[Table, dict[tuple[bool, bool], Table]]:
+    """From the nodes to multiples of Legendre's polynomials, and the integrals of their products.
+
+    The integrals are keyed by whether the first and the second factor are differentiated.
+    """
+    modes = range(degree + 1)
+    with mpmath.workdps(60):
+        at_nodes = [[mpmath.legendre(m, 2 * z - 1) for z in _nodes(degree)] for m in modes]
+        # The nodes' own rule, with weights ∝ 1 / Pₖ², keeps the polynomials orthogonal.
+        forth = mpmath.matrix(at_nodes) * mpmath.diag([p**-2 for p in at_nodes[-1]])
+        norms = _table(forth * mpmath.matrix(at_nodes).T)
+        to_modes = _table(forth)
+    scale = [norms[m][m].limit_denominator(10**15) for m in modes]  # they are rational
+    return to_modes, {
+        (a, b): tuple(
+            tuple(_legendre_integral(m, n, a, b) / (scale[m] * scale[n]) for n in modes)
+            for m in modes
+        )
+        for a in (False, True)
+        for b in (False, True)
+    }
+
+
+def _legendre_integral(m: int, n: int, first: bool, second: bool) -> Fraction:
+    odd, low = (m + n) % 2, min(m, n)
+    if first and second:
+        return Fraction(0 if odd else 2 * low * (low + 1))
+    if first or second:
+        return Fraction(2 * odd * (m > n if first else n > m))
+    return Fraction(m == n, 2 * m + 1)
+
+
+def _nodes(degree: int) -> list[Any]:
+    return [mpmath.mpf(z.numerator) / z.denominator for z in derive(degree).nodes]
+
+
+def _powers(points: Sequence[Any]) -> Any:
+    return mpmath.matrix([[z**m for m in range(len(points))] for z in points])
+
+
+def _derivative(points: Sequence[Any]) -> Any:
+    slopes = [[m * z ** max(m - 1, 0) for m in range(len(points))] for z in points]
+    return mpmath.matrix(slopes) * _powers(points) ** -1
+
+
+def _table(matrix: Any) -> Table:
+    return tuple(tuple(Fraction(str(entry)) for entry in row) for row in matrix.tolist())

@@ -1,0 +1,134 @@
+"""What the lowerings share: a batch of cells, seen as slices across the last axis."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+
+from ..access import IndexedRows
+from ..contraction import Table, contract
+from ..ir import Line, Position, Program
+from ..spec import KernelSpec
+from .integrand import Entry, Integrand, Quantity
+from .polynomial import Polynomial, is_one
+
+LineMap = Callable[[list[str]], list[str]]
+Terms = list[tuple[Polynomial, str]]  # a sum of coefficients times vectors, not yet formed
+
+
+def along(values: Sequence[str], stride: int, length: int, apply: LineMap) -> list[str]:
+    """Map each line of a flat tensor. The lines may change their length."""
+    result: list[str] = []
+    for start in range(0, len(values), stride * length):
+        block = values[start : start + stride * length]
+        lines = [apply(list(block[i::stride])) for i in range(stride)]
+        result += [value for layer in zip(*lines, strict=True) for value in layer]
+    return result
+
+
+class Batch:
+    """Work within a slice is straight-line code; slices, columns and components are loops."""
+
+    def __init__(self, integrand: Integrand, spec: KernelSpec, lanes: int) -> None:
+        self.integrand, self.spec, self.lanes = integrand, spec, lanes
+        self.program = Program(unrolled=False)
+        self.factors: dict[Polynomial, int] = {}
+        self.slice_size = spec.cell_rows
+        self._rows = IndexedRows(self.program, lanes)
+        self._slot_size = 0
+
+    def reserve(self, slots: int, layers: int) -> None:
+        """Scratch space for that many scalar functions, each of that many slices."""
+        self._slot_size = layers * self.slice_size | 1  # odd, to spread over the cache's sets
+        self.program.array("cell", slots * self._slot_size)
+
+    def slice(self, slot: Position, layer: Position) -> Line:
+        return Line("cell", slot * self._slot_size + layer * self.slice_size, 1, self.slice_size)
+
+    def column(self, slot: Position, at: Position, length: int = 0, first: int = 0) -> Line:
+        start = slot * self._slot_size + at + first * self.slice_size
+        return Line("cell", start, self.slice_size, length or self.spec.nodes)
+
+    def columns(self) -> Iterator[Position]:
+        """Each place in a slice, a row at a time: one short column is too little for a loop."""
+        n = self.spec.nodes
+        for row in self.program.repeat(self.slice_size // n):
+            yield from (row * n + i for i in range(n))
+
+    def gathered(self) -> Iterator[tuple[Position, Position, list[str]]]:
+        """The nodal values of each component in each slice."""
+        for component, layer, rows in self._slices("u", "source"):
+            yield component, layer, [v for r in rows for v in self._rows.gather(r, self.spec.nodes)]
+
+    def scatter(self, result: Callable[[Position, Position], list[str]]) -> None:
+        """Add result(component, layer) to w."""
+        n = self.spec.nodes
+        self.program.effect("mute", "cell", str(self.program.arrays["cell"]), "count - first")
+        for component, layer, rows in self._slices("w", "destination"):
+            values = result(component, layer)
+            for i, row in enumerate(rows):
+                self._rows.scatter(row, values[i * n : (i + 1) * n])
+
+    def sweep(self, matrix: Table, values: Sequence[str], axis: int) -> list[str]:
+        n = self.spec.nodes
+        return along(values, n**axis, n, partial(contract, self.program, matrix))
+
+    def sweep_slice(self, matrix: Table, values: list[str]) -> list[str]:
+        for axis in range(self.spec.dim - 1):
+            values = self.sweep(matrix, values, axis)
+        return values
+
+    def total(self, terms: Iterable[tuple[Polynomial, str]], base: str | None = None) -> str:
+        """base + Σ coefficient × vector, with the coefficients read from `factors`."""
+        emit = self.program.value
+        for coefficient, value in sorted(terms, key=lambda term: not is_one(term[0])):
+            if is_one(coefficient):
+                base = emit("add", base, value) if base else value
+                continue
+            index = self.factors.setdefault(coefficient, len(self.factors))
+            factor = emit("broadcast", f"factors[{index}]")
+            base = emit("fma", factor, value, base) if base else emit("mul", factor, value)
+        return base or emit("copy", Fraction(0))
+
+    def trials(self, jet: Mapping[Entry, str]) -> list[str]:
+        quantities: Sequence[Quantity] = self.integrand.trials
+        return [self.total((c, jet[entry]) for entry, c in terms) for terms in quantities]
+
+    def weigh(self, trials: Sequence[str], point: Position, points: int) -> list[str]:
+        """What multiplies each test quantity, at one of the batch's points."""
+        emit, fields = self.program.value, self.integrand.fields
+        data = [emit("load", f"data + {(point + f * points) * self.lanes}") for f in range(fields)]
+        sums: dict[int, str] = {}
+        for field, r, s, weight in self.integrand.terms:
+            value = trials[s] if weight == 1 else emit("mul", Fraction(weight), trials[s])
+            if field == fields:
+                sums[r] = emit("add", value, sums[r]) if r in sums else value
+            elif r in sums:
+                sums[r] = emit("fma", data[field], value, sums[r])
+            else:
+                sums[r] = emit("mul", data[field], value)
+        return [sums[r] for r in range(len(sums))]
+
+    def tested(self, weighed: Sequence[str]) -> dict[Entry, Terms]:
+        """What multiplies each entry of v."""
+        terms = defaultdict(list)
+        for quantity, value in zip(self.integrand.tests, weighed, strict=True):
+            for entry, coefficient in quantity:
+                terms[entry].append((coefficient, value))
+        return terms
+
+    def fetch_next_batch(self, part: Position, parts: int, points: int) -> None:
+        """Prefetch one of several equal parts of the next batch's data."""
+        size = self.integrand.fields * points * self.lanes
+        lines = -(-size // (8 * parts))
+        if lines:
+            self.program.effect("fetch_lines", "data", str(part * 8 * lines + size), str(lines))
+
+    def _slices(
+        self, vector: str, origin: str
+    ) -> Iterator[tuple[Position, Position, list[Position]]]:
+        rows = self.slice_size // self.spec.nodes
+        for component in self.program.repeat(self.integrand.components):
+            self.program.effect("assign", vector, f"{origin} + {component} * stride")
+            for layer in self.program.repeat(self.spec.nodes):
+                yield component, layer, [layer * rows + i for i in range(rows)]

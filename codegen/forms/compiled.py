@@ -1,0 +1,77 @@
+"""A form's kernels as the runtime sees them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..cache import load
+from ..isa import Isa
+from ..spec import KernelSpec
+from .equations import Form, find_form
+from .library import FormLibrary
+
+Numbers = Sequence[float] | np.ndarray
+Parameters = Mapping[str, float] | Numbers
+
+
+class FormKernel:
+    """`function(count, rows, factors, data, stride, u, w)`, and the numbers that go with it."""
+
+    def __init__(self, library: FormLibrary) -> None:
+        module = load(library)
+        self.library, self.ffi, self._lib = library, module.ffi, module.lib
+        self.function = self.ffi.addressof(self._lib, library.symbol)
+        self.address = int(self.ffi.cast("uintptr_t", self.function))
+        self.fields, constant, self.points, self.flops = getattr(
+            self._lib, f"sizes_{library.symbol}"
+        )
+        # Whether `coefficients` has one more field, the last, that reads as ones.
+        self.has_constant_field = bool(constant)
+
+    def factors(self, parameters: Parameters, spacing: Numbers) -> np.ndarray:
+        return self._evaluate("factors", parameters, spacing, 1)
+
+    def coefficients(self, parameters: Parameters, spacing: Numbers) -> np.ndarray:
+        """C[field, i, a, j, b], which multiplies data[field] Dₐvᵢ D_b uⱼ on the unit cell."""
+        dim = self.library.spec.dim
+        jet = (self.library.form.components(dim), dim + 1)
+        shape = (self.fields + self.has_constant_field, *jet, *jet)
+        values = self._evaluate("coefficients", parameters, spacing, int(np.prod(shape)))
+        return values.reshape(shape)
+
+    def _evaluate(
+        self, table: str, parameters: Parameters, spacing: Numbers, size: int
+    ) -> np.ndarray:
+        variables = self._variables(parameters, spacing)
+        entries = self.ffi.buffer(getattr(self._lib, f"{table}_{self.library.symbol}"))
+        rows = np.frombuffer(entries).reshape(-1, 2 + len(variables))
+        terms = rows[:, 1] * np.prod(variables ** rows[:, 2:], axis=1)
+        return np.bincount(rows[:, 0].astype(np.intp), terms, size)
+
+    def _variables(self, parameters: Parameters, spacing: Numbers) -> np.ndarray:
+        names, dim = self.library.form.parameters, self.library.spec.dim
+        if isinstance(parameters, Mapping):
+            if set(parameters) != set(names):
+                raise ValueError(f"the parameters must be {names}, not {tuple(parameters)}")
+            parameters = [parameters[name] for name in names]
+        values, sides = np.asarray(parameters, float), np.asarray(spacing, float)
+        if values.shape != (len(names),) or not np.isfinite(values).all():
+            raise ValueError(f"the parameters {names} must be finite numbers, not {parameters}")
+        if sides.shape != (dim,) or not (np.isfinite(sides) & (sides > 0)).all():
+            raise ValueError(f"spacing must be {dim} positive numbers, not {spacing}")
+        return np.concatenate([values, sides])
+
+
+class CompiledForm:
+    """A form's kernels for one element, by name. Each is built when first asked for."""
+
+    def __init__(self, form: Form | str, spec: KernelSpec, isa: Isa) -> None:
+        self.form, self.spec, self.isa = find_form(form), spec, isa
+        self.components = self.form.components(spec.dim)
+        self.parameters, self.kernels = self.form.parameters, self.form.kernels
+        self._loaded: dict[str, FormKernel] = {}
+
+    def __getitem__(self, kernel: str) -> FormKernel:
+        if kernel not in self._loaded:
+            self._loaded[kernel] = FormKernel(FormLibrary(self.form, kernel, self.spec, self.isa))
+        return self._loaded[kernel]

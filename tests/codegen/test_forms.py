@@ -1,0 +1,201 @@
+"""The kernels of forms, against a point-wise assembler that knows each equation's own tensor."""
+
+import itertools
+import subprocess
+import sys
+from functools import reduce
+
+import numpy as np
+import pytest
+import sympy
+from numpy.polynomial import legendre
+
+from codegen import available_isas
+from codegen.cache import write_sources
+from codegen.forms import FORMS, CompiledForm, Form, FormLibrary
+from codegen.isa import ISAS
+from codegen.spec import KernelSpec
+from codegen.toolchain import compiler_command
+
+SIDES = np.array([0.5, 0.25, 2.0])
+VALUES = (1.7, 0.6)
+BEST, *OTHERS = available_isas()
+
+
+def anisotropic(u, gradient, across, along):
+    fibre = sympy.Matrix([1, 2, 3][: gradient.cols])
+    return 0 * u, across * gradient + along * gradient * fibre * fibre.T
+
+
+ALL_FORMS = {**FORMS, "anisotropic": Form("anisotropic", anisotropic, ("across", "along"))}
+
+
+def material(name, d, first, second):
+    """A[i, a, j, b], between physical values and derivatives."""
+    eye, size = np.eye(d), d if name == "elasticity" else 1
+    tensor = np.zeros((size, d + 1, size, d + 1))
+    if name == "diffusion":
+        tensor[0, :, 0] = np.diag([second] + [first] * d)
+    elif name == "anisotropic":
+        tensor[0, 1:, 0, 1:] = first * eye + second * np.outer([1, 2, 3][:d], [1, 2, 3][:d])
+    else:
+        shear = np.einsum("ij,ab->iajb", eye, eye) + np.einsum("ib,aj->iajb", eye, eye)
+        tensor[:, 1:, :, 1:] = first * np.einsum("ia,jb->iajb", eye, eye) + second * shear
+    return tensor
+
+
+def basis(d, k, whole):
+    """Values and unit-cell derivatives [a, point, node], and the points' weights."""
+    nodes = np.r_[-1, legendre.Legendre.basis(k).deriv().roots(), 1]
+    points, weights = legendre.leggauss(k + 1)
+    if not whole:
+        points, weights = np.r_[nodes, legendre.leggauss(k)[0]], np.full(2 * k + 1, 2.0)
+    series = np.linalg.inv(legendre.legvander(nodes, k))
+    value, slope = (legendre.legval(points, c).T for c in (series, 2 * legendre.legder(series)))
+    jets = [[slope if a == b + 1 else value for b in range(d)][::-1] for a in range(d + 1)]
+    return np.array([reduce(np.kron, jet) for jet in jets]), reduce(np.kron, [weights / 2] * d)
+
+
+def volume_case(name, kernel, d, shape, random):
+    """The data [field, cell, point], and the tensor that it stands for at each point."""
+    first, second = random.uniform(-1, 2, (2, *shape))
+    data = {"interior": [], "varying_reaction": [first, second]}.get(kernel, [first])
+    if kernel == "interior":
+        first = second = np.ones(shape)
+    elif kernel != "varying_reaction":
+        second = np.ones(shape) if (name, kernel) == ("diffusion", "varying") else first
+    tensor = np.multiply.outer(first, material(name, d, VALUES[0], 0))
+    tensor += np.multiply.outer(second, material(name, d, 0, VALUES[1]))
+    return data, tensor * (1 if kernel == "cut" else SIDES[:d].prod())
+
+
+def nitsche_case(name, kernel, d, shape, random):
+    flux = material(name, d, *VALUES)[:, 1:]
+    normal, (area, penalty) = random.normal(size=(d, *shape)), random.uniform(-1, 2, (2, *shape))
+    if kernel == "fixed":
+        data = [penalty, *(area * normal)]
+        held = np.multiply.outer(np.eye(len(flux)), np.ones(shape))
+    else:
+        data = [
+            weight * normal[list(axes)].prod(axis=0)
+            for order, weight in ((2, penalty), (3, area))
+            for axes in itertools.combinations_with_replacement(range(d), order)
+        ]
+        held = normal[:, None] * normal
+    traction = np.einsum("cp,imcp,acp,majb->cpijb", area, held, normal, flux)
+    tensor = np.zeros((*shape, len(flux), d + 1, len(flux), d + 1))
+    tensor[:, :, :, 0] -= traction
+    tensor[..., 0] -= traction.transpose(0, 1, 3, 4, 2)
+    tensor[:, :, :, 0, :, 0] += np.einsum("cp,ijcp->cpij", penalty, held)
+    return data, tensor
+
+
+def cases(name, d, k, isa=BEST, kernels=None):
+    return [(name, kernel, d, k, isa) for kernel in kernels or ALL_FORMS[name].kernels]
+
+
+CASES = [
+    *cases("elasticity", 3, 2),
+    *cases("elasticity", 2, 3),
+    *cases("elasticity", 2, 1, kernels=["interior", "cut"]),
+    *cases("elasticity", 2, 5, kernels=["interior"]),
+    *cases("diffusion", 3, 2, kernels=["varying"]),
+    *cases("diffusion", 2, 1),
+    *cases("anisotropic", 2, 2),
+    *(case for isa in OTHERS for case in cases("elasticity", 2, 2, isa)),
+]
+
+
+@pytest.mark.parametrize("name, kernel, d, k, isa", CASES)
+def test_kernels_and_coefficients_match_a_plain_assembler(name, kernel, d, k, isa):
+    random, lanes = np.random.default_rng(1), ISAS[isa].lanes
+    form = CompiledForm(ALL_FORMS[name], KernelSpec(d, k), ISAS[isa])
+    compiled, count = form[kernel], 2 * lanes + 1
+    jets, weights = basis(d, k, whole=kernel not in ("cut", "fixed", "slip"))
+    shape = (count, len(weights))
+    case = nitsche_case if kernel in ("fixed", "slip") else volume_case
+    data, tensor = case(name, kernel, d, shape, random)
+    scale = 1 / np.r_[1, SIDES[:d]]
+    tensor = tensor * scale[:, None, None] * scale
+    assert (compiled.fields, compiled.points) == (len(data), len(weights))
+
+    fields = data + [np.ones(shape)] * compiled.has_constant_field
+    claimed = np.tensordot(fields, compiled.coefficients(VALUES, SIDES[:d]), (0, 0))
+    assert abs(claimed - tensor).max() <= 1e-14 * abs(tensor).max()
+
+    rows = random.integers(0, 200, (count, (k + 1) ** (d - 1)), dtype=np.int32)
+    nodes = (rows[..., None] + np.arange(k + 1)).reshape(count, -1)
+    u, w = random.normal(size=(2, form.components, 200 + k))
+    at_points = np.einsum("bpn,jcn->cpjb", jets, u[:, nodes])
+    tested = np.einsum("p,cpiajb,cpjb->cpia", weights, tensor, at_points)
+    expected = w.copy()
+    np.add.at(expected, (slice(None), nodes), np.einsum("apn,cpia->icn", jets, tested))
+
+    padded = np.zeros((len(data), 3 * lanes, len(weights)))
+    padded[:, :count] = np.reshape(data, (len(data), *shape))
+    packed = padded.reshape(len(data), 3, lanes, len(weights)).transpose(1, 0, 3, 2).copy()
+    factors = compiled.factors(dict(zip(form.parameters, VALUES, strict=True)), SIDES[:d])
+    pointers = [compiled.ffi.from_buffer("double[]", a) for a in (factors, packed, u, w)]
+    starts = compiled.ffi.from_buffer("int32_t[]", rows)
+    compiled.function(count, starts, *pointers[:2], u.shape[1], *pointers[2:])
+    assert abs(w - expected).max() <= 1e-13 * abs(expected).max()
+
+
+@pytest.mark.parametrize("isa", available_isas())
+def test_the_c_is_free_of_warnings(isa, tmp_path):
+    for kernel in ("interior", "varying", "cut", "slip"):
+        library = FormLibrary(FORMS["elasticity"], kernel, KernelSpec(2, 2), ISAS[isa])
+        write_sources(library, tmp_path)
+        flags = [*library.flags, "-Wall", "-Wextra", "-Werror", "-c", f"{library.name}.c"]
+        subprocess.run([*compiler_command(), *flags], cwd=tmp_path, check=True)
+
+
+def test_the_highest_degree_generates():
+    library = FormLibrary(FORMS["elasticity"], "cut", KernelSpec(3, 8), ISAS["portable"])
+    assert "[1 fields][4913 points]" in library.files()[f"{library.name}.h"]
+
+
+def test_a_warm_load_imports_no_generator():
+    CompiledForm("elasticity", KernelSpec(2, 1), ISAS[BEST])["cut"]
+    script = f"""
+import sys
+from codegen import KernelSpec, find_isa, forms
+kernel = forms.CompiledForm("elasticity", KernelSpec(2, 1), find_isa("{BEST}"))["cut"]
+kernel.coefficients([1, 1], [1, 1])
+assert not {{"sympy", "jinja2"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def library_of(pointwise):
+    return FormLibrary(Form("diffusion", pointwise, ("k",)), "cut", KernelSpec(2, 1), ISAS[BEST])
+
+
+def test_an_outside_form_is_cached_by_its_map():
+    names = [library_of(lambda u, g, k, c=c: (0 * u, c * k * g)).name for c in (1, 2, 1)]
+    assert names[0] == names[2] != names[1]
+
+
+@pytest.mark.parametrize(
+    "pointwise, cause",
+    [
+        (lambda u, g, k: (0 * u, k * u[0] * g), "linear"),
+        (lambda u, g, k: (u, k * g), "linear"),
+        (lambda u, g, k: (0 * u, k * sympy.Symbol("t") * g), "no other symbol"),
+        (lambda u, g, k: (0, k * g), "shaped like"),
+        (lambda u, g, k: (0 * u, 0 * g), "is zero"),
+    ],
+)
+def test_bad_maps_are_refused(pointwise, cause):
+    with pytest.raises(ValueError, match=cause):
+        library_of(pointwise).files()
+
+
+def test_bad_requests_are_refused():
+    form = CompiledForm("diffusion", KernelSpec(2, 1), ISAS[BEST])
+    with pytest.raises(ValueError, match="no kernel 'slip'"):
+        form["slip"]
+    with pytest.raises(ValueError, match="parameters must be"):
+        form["cut"].factors({"kappa": 1}, [1, 1])
+    with pytest.raises(ValueError, match="spacing"):
+        form["cut"].factors([1, 0], [1, 0])
