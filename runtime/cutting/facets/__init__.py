@@ -1,0 +1,1 @@
+"""The cutter of polyhedra, polygons and scans, whose boundaries are triangles or segments."""

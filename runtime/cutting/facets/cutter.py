@@ -1,0 +1,90 @@
+"""A closed surface laid over a grid."""
+
+import hashlib
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.grid import Grid
+from ...base.intervals import Intervals
+from ...shapes.domain import BOX_FACES
+from ...shapes.extent import Leaves
+from ..cutter import Parts, Patch
+from .bins import Bins, fewest_inside
+from .combining import combined
+from .marks import marked
+from .parts import FacetParts
+from .solids import patch_of
+
+_MOST_DRAWN_EXACTLY = 100_000  # faces
+_FLATNESS = 0.05  # in cells: how far a picture of more faces may stray
+
+
+class FacetCutter:
+    def __init__(
+        self, grid: Grid, leaves: Leaves, degree: int, walls: Collection[str], points: int | None
+    ) -> None:
+        self.grid, self._degree, self._points = grid, degree, points
+        sides = [side for side in BOX_FACES[: 2 * grid.dim] if side in walls]
+        self.wall_count = len(sides)
+        self._walls = [sides.index(side) if side in sides else -1 for side in BOX_FACES]
+        shell = combined(grid, leaves)
+        self.names: list[tuple[str, ...]] = [(side,) for side in sides]
+        self._shell, names = marked(grid, shell, [frame for _, frame in leaves], len(sides))
+        self.names += names
+
+    @cached_property
+    def _bins(self) -> Bins:
+        return Bins(self.grid, self._shell, self._walls)
+
+    def fingerprint(self) -> list[object]:
+        # Ranks on different processors may round a rotation differently.
+        shell, digest = self._shell, hashlib.sha256()
+        coarse = np.rint(shell.vertices * 1021 + 0.123)
+        for array in (coarse + 0.0, shell.faces, shell.tags):
+            digest.update(np.ascontiguousarray(array).ravel().data)
+        return [self.names, shell.unbounded, digest.digest()]
+
+    def classify(
+        self, rank: int, ranks: int, on_count: Callable[[float, float], None]
+    ) -> tuple[Intervals, Intervals]:
+        on_count(fewest_inside(self.grid, self._shell) / ranks, 0)
+        interior, crossed = self._bins.classify()
+        at_walls = interior & self._wall_cells()
+        inner, candidates = (
+            Intervals(cells.starts[rank::ranks].copy(), cells.stops[rank::ranks].copy())
+            for cells in (interior - at_walls, crossed | at_walls)
+        )
+        on_count(inner.size, candidates.size)
+        return inner, candidates
+
+    def _wall_cells(self) -> Intervals:
+        lattice, layers = self._bins.lattice, []
+        for side in np.flatnonzero(np.array(self._walls) >= 0):
+            axis, lower, upper = side // 2, 0 * lattice.shape, lattice.shape.copy()
+            lower[axis] = (upper[axis] - 1) * (side % 2)
+            upper[axis] = lower[axis] + 1
+            layers.append(lattice.boxes(lower[None], upper[None]))
+        return Intervals.union(layers)
+
+    def cut(self, cells: Array, points: int | None = None) -> Iterator[Parts]:
+        points = points or self._points
+        points_a_face = (points or 2 * self._degree + 1) ** (self.grid.dim - 1)
+        for part in self._bins.batches(cells, points_a_face):
+            settings = len(self.names), self._degree, points
+            parts = FacetParts(self._bins, cells[part], part.start, *settings)
+            if len(parts.index):
+                yield parts
+
+    def contains(self, cells: Array, positions: Array) -> Array:
+        return self._bins.locate(cells, positions, nearest=False) >= 0
+
+    def parts_at(self, cells: Array, positions: Array) -> Array:
+        return self._bins.locate(cells, positions, nearest=True)
+
+    def tessellate(self, cells: Array, nodes: Array, fractions: Array) -> Iterator[Patch]:
+        flatness = _FLATNESS if len(self._shell.faces) > _MOST_DRAWN_EXACTLY else 0.0
+        for part in self._bins.batches(cells, 8 * len(nodes)):
+            yield patch_of(self._bins.cut(cells[part]), cells[part], part.start, nodes, flatness)

@@ -1,0 +1,232 @@
+/* ---- Parts as boxes and simplices, for pictures ----
+ *
+ * A part's box is split by the planes of the nodes and then by those of the boundary, until no
+ * boundary is left in any of the convex pieces. Pieces live on a stack of loose polygons. */
+
+enum { CROWD = 24, MOST_HALVINGS = 9, MOST_SPLITS = 2000 };
+static const double THIN = 1e-9;
+
+typedef struct {
+  vector normal;
+  double offset;
+} plane;
+
+/* Loose polygons: its own faces, then the boundary within it. */
+typedef struct {
+  int64_t first, boundary, last;
+  int is_box, halvings, splits;
+} convex;
+
+typedef struct {
+  int64_t row;
+  int count;
+  const double *nodes;
+  double flatness;
+} picture;
+
+INLINE double height(plane cut, vector point) { return inner(cut.normal, point) - cut.offset; }
+
+static void load_ring(const workspace *work, const polygon *shape, ring *out) {
+  out->count = shape->count;
+  for (int i = 0; i < shape->count; ++i) out->at[i] = work->corners.at[shape->first + i].at;
+}
+
+/* Keeps what is below the plane. False if nothing is, by more than `margin`. */
+static int trim(ring *shape, plane cut, double margin) {
+  const ring in = *shape;
+  int any = 0;
+  shape->count = 0;
+  for (int i = 0; i < in.count; ++i) {
+    const vector a = in.at[i], b = in.at[after(i, in.count)];
+    const double at_a = height(cut, a), at_b = height(cut, b);
+    any |= at_a < -margin;
+    if (at_a <= THIN) extend(shape, a);
+    if (least(at_a, at_b) < -THIN && most(at_a, at_b) > THIN)
+      extend(shape, plus(a, at_a / (at_a - at_b), minus(b, a)));
+  }
+  return close_ring(shape) && any;
+}
+
+static void push_ring(workspace *work, const ring *shape, vector normal) {
+  polygon made = make_polygon(work, shape, (vector){{0}}, 0);
+  made.normal = normal;
+  APPEND(work, loose, made);
+}
+
+static plane plane_of(const workspace *work, const polygon *shape) {
+  return (plane){shape->normal, inner(shape->normal, work->corners.at[shape->first].at)};
+}
+
+/* Larger than the unit cell's section. */
+static void square_on(plane cut, ring *out) {
+  const vector centre = plus(GENERIC, -height(cut, GENERIC), cut.normal);
+  const vector u = unit(cross(cut.normal, on_side(fabs(cut.normal.x[0]) > 0.7 ? 3 : 1, 0, 0)));
+  const vector v = cross(cut.normal, u);
+  out->count = 4;
+  for (int i = 0; i < 4; ++i) out->at[i] = plus(centre, i < 2 ? 2 : -2, i % 2 ? v : u);
+}
+
+/* Whether a polygon is as good as in the plane. Coarsely, it must also face the same way. */
+static int lies_in(const workspace *work, const polygon *shape, plane cut, double flatness) {
+  for (int i = 0; i < shape->count; ++i)
+    if (fabs(height(cut, work->corners.at[shape->first + i].at)) > flatness) return 0;
+  return inner(shape->normal, cut.normal) > 0;
+}
+
+/* Pushes the half below the plane, without the boundary that lies in `flat`. */
+__attribute__((noinline)) static convex lower_half(workspace *work, convex whole, plane cut,
+                                                   plane flat, double flatness) {
+  convex half = whole;
+  ring shape, cap;
+  square_on(cut, &cap);
+  half.first = work->loose.count, ++half.splits;
+  for (int64_t p = whole.first; p < whole.boundary; ++p) {
+    const polygon face = work->loose.at[p];
+    load_ring(work, &face, &shape);
+    if (trim(&shape, cut, THIN)) push_ring(work, &shape, face.normal);
+    if (!trim(&cap, plane_of(work, &face), THIN)) cap.count = 0;
+  }
+  const int is_empty = work->loose.count == half.first;
+  /* If the plane holds one of the faces, that face is the cap. */
+  for (int64_t p = whole.first; p < whole.boundary && !cap.count; ++p)
+    if (lies_in(work, &work->loose.at[p], cut, THIN)) load_ring(work, &work->loose.at[p], &cap);
+  if (cap.count && !is_empty) push_ring(work, &cap, cut.normal);
+  half.boundary = work->loose.count;
+  for (int64_t p = whole.boundary; p < whole.last && !is_empty; ++p) {
+    const polygon face = work->loose.at[p];
+    if (lies_in(work, &face, flat, flatness)) continue;
+    load_ring(work, &face, &shape);
+    if (trim(&shape, cut, THIN)) push_ring(work, &shape, face.normal);
+  }
+  half.last = work->loose.count;
+  return half;
+}
+
+static void bounds_of(const workspace *work, int64_t first, int64_t last, vector box[2]) {
+  box[0] = (vector){{1, 1, 1}}, box[1] = (vector){{0}};
+  for (const polygon *shape = work->loose.at + first; shape < work->loose.at + last; ++shape)
+    for (int i = 0; i < shape->count; ++i)
+      for (int a = 0; a < 3; ++a) {
+        box[0].x[a] = least(box[0].x[a], work->corners.at[shape->first + i].at.x[a]);
+        box[1].x[a] = most(box[1].x[a], work->corners.at[shape->first + i].at.x[a]);
+      }
+}
+
+static void add_solid(workspace *work, int64_t row, int is_box, const vector corners[4]) {
+  solid made = {row, is_box, {{0}}};
+  memcpy(made.corners, corners, sizeof made.corners);
+  APPEND(work, solids, made);
+}
+
+/* Fans from one corner, if the piece is inside. In 2D only the face at z = 1 counts. */
+static void fill(workspace *work, const picture *view, convex piece) {
+  vector centre = {{0}}, corners[4] = {{{0}}};
+  for (int64_t p = piece.first; p < piece.boundary; ++p)
+    centre = plus(centre, 1.0 / (double)(piece.boundary - piece.first),
+                  point_on(work, &work->loose.at[p]));
+  if (!has_point(work, &work->parts.at[view->row], centre)) return;
+  if (piece.is_box) {
+    bounds_of(work, piece.first, piece.boundary, corners);
+    add_solid(work, view->row, 1, corners);
+    return;
+  }
+  corners[3] = work->corners.at[work->loose.at[piece.first].first].at;
+  for (int64_t p = piece.first; p < piece.boundary; ++p) {
+    const polygon *face = &work->loose.at[p];
+    const corner *at = work->corners.at + face->first;
+    if (work->dim == 2 ? face->normal.x[2] < 0.5 : height(plane_of(work, face), corners[3]) > -THIN)
+      continue;
+    for (int i = 2; i < face->count; ++i) {
+      corners[0] = at[0].at, corners[1] = at[i - (work->dim == 2)].at;
+      corners[2] = at[i - (work->dim == 3)].at;
+      const vector area = cross(minus(at[i - 1].at, at[0].at), minus(at[i].at, at[0].at));
+      if (inner(area, face->normal) > THIN * THIN) add_solid(work, view->row, 0, corners);
+    }
+  }
+}
+
+static plane across(int axis, double at) { return (plane){on_side(2 * axis + 1, 0, 0), at}; }
+
+/* Chooses the plane to split at, and the one whose boundary that uses up. False if done. */
+static int choose_plane(const workspace *work, const picture *view, convex *piece, plane *cut,
+                        plane *flat) {
+  vector box[2];
+  *flat = (plane){{{0}}, 1};
+  if (piece->is_box) {
+    bounds_of(work, piece->first, piece->boundary, box);
+    for (int a = 0; a < work->dim; ++a)
+      for (int i = 1; i + 1 < view->count; ++i)
+        if (box[0].x[a] + THIN < view->nodes[i] && view->nodes[i] < box[1].x[a] - THIN)
+          return *cut = across(a, view->nodes[i]), 1;
+  }
+  if (piece->boundary == piece->last || piece->splits > MOST_SPLITS) return 0;
+  const polygon *first = work->loose.at + piece->boundary, *last = work->loose.at + piece->last;
+  const polygon *largest = first;
+  for (const polygon *shape = first; shape < last; ++shape)
+    if (inner(shape->area, shape->area) > inner(largest->area, largest->area)) largest = shape;
+  *cut = *flat = plane_of(work, largest);
+  vector area = {{0}}, centre = {{0}};
+  double total = 0;
+  int64_t others = last - first;
+  for (const polygon *shape = first; shape < last; ++shape) {
+    if (!lies_in(work, shape, *flat, view->flatness)) continue;
+    area = plus(area, 1, shape->area), total += length(shape->area), --others;
+    centre = plus(centre, length(shape->area), point_on(work, shape));
+  }
+  if (others == last - first) return 0; /* all that is left is rounding */
+  if (others > CROWD && piece->halvings++ < MOST_HALVINGS) {
+    bounds_of(work, piece->boundary, piece->last, box);
+    vector size = minus(box[1], box[0]);
+    size.x[2] *= work->dim == 3;
+    const int axis = longest_axis(size);
+    *cut = across(axis, box[0].x[axis] + size.x[axis] / 2), *flat = (plane){{{0}}, 1};
+  } else if (view->flatness > THIN && total > 0) {
+    *cut = (plane){unit(area), inner(unit(area), centre) / total};
+  }
+  const double *n = cut->normal.x;
+  piece->is_box = piece->is_box && (n[0] != 0) + (n[1] != 0) + (n[2] != 0) == 1;
+  return 1;
+}
+
+static void split(workspace *work, const picture *view, convex piece) {
+  plane cut, flat;
+  if (!choose_plane(work, view, &piece, &cut, &flat)) {
+    fill(work, view, piece);
+    return;
+  }
+  for (int side = 0; side < 2; ++side, cut = (plane){times(-1, cut.normal), -cut.offset}) {
+    const int64_t corners = work->corners.count;
+    const convex half = lower_half(work, piece, cut, flat, view->flatness);
+    if (half.boundary > half.first) split(work, view, half);
+    work->loose.count = half.first, work->corners.count = corners;
+  }
+}
+
+static void split_part(workspace *work, const picture *view) {
+  const part *piece = &work->parts.at[view->row];
+  const int64_t corners = work->corners.count;
+  work->loose.count = 0;
+  for (int side = 0; side < 6; ++side) {
+    ring face = {.count = 4};
+    for (int i = 0; i < 4; ++i) {
+      const int turn = side % 2 ? i : 3 - i;
+      const vector at = on_side(side, turn % 3 > 0, turn / 2);
+      for (int a = 0; a < 3; ++a) face.at[i].x[a] = at.x[a] ? piece->upper[a] : piece->lower[a];
+    }
+    push_ring(work, &face, times(side % 2 ? 1 : -1, on_side(side | 1, 0, 0)));
+  }
+  for (int64_t p = piece->first; p < piece->lids; ++p) {
+    const polygon shape = work->polygons.at[p];
+    if (shape.side < 0 && inner(shape.area, shape.normal) > THIN * THIN) APPEND(work, loose, shape);
+  }
+  split(work, view, (convex){0, 6, work->loose.count, 1, 0, 0});
+  work->corners.count = corners;
+}
+
+int tessellate(workspace *work, int count, const double *nodes, double flatness) {
+  if (setjmp(work->out_of_memory)) return -1;
+  work->solids.count = 0;
+  for (int64_t row = 0; row < work->parts.count; ++row)
+    split_part(work, &(picture){row, count, nodes, most(flatness, THIN)});
+  return 0;
+}
