@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base import checks
 from ...base.arrays import Array
+from ..compiled import call
 from .marching import Net
 
 _CLEARANCE = 1e-3  # in voxels, from a sample: at one that equals the threshold, sheets would meet
@@ -66,3 +67,12 @@ def crossings(net: Net, values: Array, threshold: float) -> Array:
         start, start - end, out=np.full(len(start), 0.5), where=start != end
     )
     return fractions.clip(_CLEARANCE, 1 - _CLEARANCE)
+
+
+def smoothed(net: Net) -> Array:
+    """The same for a mask: so that the surface has no steps, and holds the voxels' volume."""
+    fractions = np.empty(len(net.axes))
+    vertices = len(net.axes), net.starts, net.axes, net.leaders
+    faces = len(net.shortfall), net.faces, net.shortfall
+    call("smooth_mask", len(net.shape), *vertices, *faces, fractions)
+    return fractions

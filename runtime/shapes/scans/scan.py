@@ -1,5 +1,6 @@
 """Domains given by voxels."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from ...base import checks
 from ...base.arrays import Array
 from ..faceted import Faceted
 from ..facets import Facets
+from .files import read_scan
 from .marching import march
-from .samples import checked, crossings, segment
+from .samples import checked, crossings, segment, smoothed
 
 
 class Scan(Faceted):
@@ -32,7 +34,7 @@ class Scan(Faceted):
         if inside not in ("above", "below"):
             raise ValueError(f"inside must be 'above' or 'below', not {inside!r}")
         level = None if threshold is None else checks.number(threshold, "threshold")
-        values = checked(source)
+        values = checked(read_scan(source) if isinstance(source, (str, os.PathLike)) else source)
         self.shape: tuple[int, ...] = values.shape
         self.spacing = _on_each_axis(spacing, "spacing", values.ndim)
         checks.positive(self.spacing.min(), "spacing")
@@ -41,10 +43,7 @@ class Scan(Faceted):
 
         solid, is_mask = segment(values, level, inside == "above")
         net = march(solid)
-        if is_mask or level is None:
-            fractions = np.full(len(net.axes), 0.5)
-        else:
-            fractions = crossings(net, values, level)
+        fractions = smoothed(net) if is_mask or level is None else crossings(net, values, level)
         vertices = self.lower + self.spacing * net.vertices(fractions)
         super().__init__(Facets(vertices, net.faces, net.caps, (self.lower, self.upper)), name)
 

@@ -1,0 +1,21 @@
+"""The compiled loops that prepare surfaces and scans."""
+
+from functools import cache
+from typing import Any
+
+from codegen.cache import load
+from codegen.shapes_library import ShapesLibrary
+
+from ..base.native import Library
+
+
+@cache
+def library() -> Library:
+    return Library(load(ShapesLibrary()))
+
+
+def call(name: str, *arguments: Any) -> Any:
+    result = library().call(name, *arguments)
+    if result == library().symbol("NO_MEMORY"):
+        raise MemoryError("there is not enough memory to prepare this surface")
+    return result

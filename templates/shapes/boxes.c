@@ -1,0 +1,108 @@
+/* ---- A tree of boxes, each node of which halves its items ---- */
+
+enum { LEAF_ITEMS = 8 };
+
+typedef struct { double lower[3], upper[3]; } Box;
+typedef struct { Box box; int32_t number; } Item;
+typedef struct { Item *items; Box *boxes; } Tree;
+typedef struct { int64_t index, first, count; } Branch;
+
+static inline Branch left_of(Branch b) { return (Branch){2 * b.index, b.first, b.count / 2}; }
+
+static inline Branch right_of(Branch b) {
+  return (Branch){2 * b.index + 1, b.first + b.count / 2, b.count - b.count / 2};
+}
+
+static inline bool boxes_meet(const Box *a, const Box *b) {
+  bool meet = true;
+  for (int k = 0; k < 3; ++k) meet &= (a->lower[k] <= b->upper[k]) & (b->lower[k] <= a->upper[k]);
+  return meet;
+}
+
+static inline double centre_of(const Item *item, int axis) { return item->box.lower[axis] + item->box.upper[axis]; }
+
+/* Put the lower half of the items first. Pivots are scattered, as files are often ordered. */
+static void halve(Item *items, int64_t count, int axis) {
+  uint64_t state = (uint64_t)count;
+  for (int64_t low = 0, high = count - 1; low < high;) {
+    state = state * 6364136223846793005u + 1;
+    const double pivot = centre_of(items + low + (state >> 33) % (uint64_t)(high - low + 1), axis);
+    int64_t i = low, j = high;
+    while (i <= j) {
+      while (centre_of(items + i, axis) < pivot) ++i;
+      while (centre_of(items + j, axis) > pivot) --j;
+      if (i > j) break;
+      const Item held = items[i];
+      items[i++] = items[j], items[j--] = held;
+    }
+    if (j < count / 2) low = i;
+    if (count / 2 < i) high = j;
+  }
+}
+
+static void grow(Tree tree, Branch branch) {
+  Item *items = tree.items + branch.first;
+  Box box = items->box, centres = {{INFINITY, INFINITY, INFINITY}, {-INFINITY, -INFINITY, -INFINITY}};
+  for (int64_t i = 0; i < branch.count; ++i)
+    for (int k = 0; k < 3; ++k) {
+      box.lower[k] = least(box.lower[k], items[i].box.lower[k]);
+      box.upper[k] = most(box.upper[k], items[i].box.upper[k]);
+      centres.lower[k] = least(centres.lower[k], centre_of(items + i, k));
+      centres.upper[k] = most(centres.upper[k], centre_of(items + i, k));
+    }
+  tree.boxes[branch.index] = box;
+  if (branch.count <= LEAF_ITEMS) return;
+  int axis = 0;
+  for (int k = 1; k < 3; ++k)
+    if (centres.upper[k] - centres.lower[k] > centres.upper[axis] - centres.lower[axis]) axis = k;
+  halve(items, branch.count, axis);
+  grow(tree, left_of(branch));
+  grow(tree, right_of(branch));
+}
+
+static Tree new_tree(int64_t count) {
+  return (Tree){malloc((size_t)count * sizeof(Item)), malloc((size_t)(4 * count / LEAF_ITEMS + 8) * sizeof(Box))};
+}
+
+static void free_tree(Tree tree) { free(tree.items), free(tree.boxes); }
+
+typedef struct { int64_t count, room; int32_t *pairs; } Pairs;
+
+static inline void add_pair(Pairs *found, int32_t first, int32_t second) {
+  if (found->count < found->room) found->pairs[2 * found->count] = first, found->pairs[2 * found->count + 1] = second;
+  ++found->count;
+}
+
+static void search(Tree tree, Branch branch, const Item *other, Pairs *found) {
+  if (!boxes_meet(tree.boxes + branch.index, &other->box)) return;
+  if (branch.count > LEAF_ITEMS) {
+    search(tree, left_of(branch), other, found);
+    search(tree, right_of(branch), other, found);
+    return;
+  }
+  for (const Item *item = tree.items + branch.first; item < tree.items + branch.first + branch.count; ++item)
+    if (boxes_meet(&item->box, &other->box)) add_pair(found, item->number, other->number);
+}
+
+static inline Item item_at(const double *boxes, int64_t i) {
+  Item item = {.number = (int32_t)i};
+  memcpy(&item.box, boxes + 6 * i, sizeof(Box));
+  return item;
+}
+
+int64_t find_overlaps(int64_t count, const double *boxes, int64_t other_count, const double *others,
+                      int64_t room, int32_t *pairs) {
+  if (!count) return 0;
+  const Tree tree = new_tree(count);
+  const Branch root = {1, 0, count};
+  Pairs found = {0, room, pairs};
+  if (!tree.items || !tree.boxes) return free_tree(tree), NO_MEMORY;
+  for (int64_t i = 0; i < count; ++i) tree.items[i] = item_at(boxes, i);
+  grow(tree, root);
+  for (int64_t i = 0; i < other_count; ++i) {
+    const Item other = item_at(others, i);
+    search(tree, root, &other, &found);
+  }
+  free_tree(tree);
+  return found.count;
+}

@@ -1,0 +1,35 @@
+/* ghostcut's loops for preparing surfaces and scans. */
+#ifndef GHOSTCUT_SHAPES_H
+#define GHOSTCUT_SHAPES_H
+
+#include <stdint.h>
+
+/* Declarations */
+enum { NO_MEMORY = -1, TOO_MUCH_WORK = -2 };
+
+/* How two triangles meet. NEAR is for different shells only. */
+enum { APART = 0, NEAR = 1, FACING = 2, FLUSH = 3, CROSSING = 4 };
+
+/* The pairs of one of `boxes` and one of `others` that meet; a box is its lower corner, then its
+ * upper, in 3D. Returns their number, and writes the first `room` of them. */
+int64_t find_overlaps(int64_t count, const double *boxes, int64_t other_count, const double *others,
+                      int64_t room, int32_t *pairs);
+
+/* Likewise for triangles that meet, with each pair's kind, and the length of a crossing.
+ * Gives up after comparing `budget` pairs. */
+int64_t find_contacts(int64_t count, const double *vertices, const int32_t *faces, const int32_t *shells,
+                      double tolerance, int64_t budget, int64_t room, int32_t *pairs, int8_t *kinds,
+                      double *lengths);
+
+/* Split each polygon of n >= 3 corners into n - 2 triangles. Destroys `corners`. */
+void clip_ears(int64_t count, const int64_t *offsets, int32_t *corners, const double *vertices,
+               int32_t *triangles);
+
+/* Slide the vertices of a mask's surface along their edges, from the middle, until it is smooth and
+ * has regained each face's `shortfall` of volume nearby. Returns 0 or NO_MEMORY. */
+int64_t smooth_mask(int64_t dim, int64_t vertex_count, const double *starts, const int8_t *axes,
+                    const int32_t *leaders, int64_t face_count, const int32_t *faces,
+                    const double *shortfall, double *fractions);
+/* End of declarations */
+
+#endif
