@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from . import cache
+from .console import tolerate_any_encoding
 from .isa import ISAS, available_isas, find_isa
 from .library import KernelLibrary, Library, SupportLibrary
 from .paths import cache_directory
@@ -45,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--isa", help=f"of {', '.join(ISAS)}; commas join several (default: this CPU's fastest)")
     add("--out", type=Path, help="where C files and libraries go (default: the kernel cache)")
     add("--jobs", type=int, default=os.cpu_count() or 1, help="builds at once (default: all cores)")
-    add("--no-compile", action="store_true", help="only write C; any --isa is then allowed")
+    add("--no-compile", action="store_true", help="only write C")
     return parser
 
 
@@ -54,11 +55,10 @@ def _libraries(options: argparse.Namespace) -> list[Library]:
     dims = parse_numbers(options.dims, "--dims", 2, 3)
     if options.jobs < 1:
         raise ValueError(f"--jobs must be at least 1, not {options.jobs}")
-    names = [name.strip() for name in options.isa.split(",")] if options.isa else [None]
-    if options.no_compile:
-        isas = [find_isa(name or available_isas()[0]) for name in names]
+    if options.isa:  # it need not run here: a login node builds for the compute nodes
+        isas = [find_isa(name.strip()) for name in options.isa.split(",")]
     else:
-        isas = [choose_isa(name) for name in names]
+        isas = [find_isa(available_isas()[0]) if options.no_compile else choose_isa()]
     # Slowest first, so that no long build starts last.
     kernels = [
         KernelLibrary(KernelSpec(dim, degree), isa)
@@ -96,6 +96,7 @@ def _make_all(libraries: Sequence[Library], root: Path, compiled: bool, jobs: in
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    tolerate_any_encoding()
     options = _parser().parse_args(arguments)
     if options.out:
         os.environ["GHOSTCUT_CACHE"] = str(options.out)

@@ -10,9 +10,7 @@ import importlib.machinery
 import importlib.util
 import os
 import platform
-import shutil
 import sysconfig
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -23,7 +21,14 @@ import _cffi_backend
 
 from .library import Library
 from .paths import cache_directory
-from .toolchain import BuildError, compile_library, compiler_identity, require_compiler
+from .scratch import scratch_folder
+from .toolchain import (
+    BuildError,
+    compile_library,
+    compiler_identity,
+    flag_settings,
+    require_compiler,
+)
 
 _loaded: dict[Path, Any] = {}
 
@@ -47,9 +52,12 @@ def load(library: Library) -> Any:
 def find(library: Library, root: Path | None = None) -> Path | None:
     """An intact build. With no compiler on this machine, any compiler's build will do."""
     compiler = compiler_identity()
-    prefix = _digest(compiler) if compiler else "*"
+    return _intact(_folder(library, root or cache_directory()), compiler)
+
+
+def _intact(folder: Path, compiler: str | None) -> Path | None:
     with suppress(OSError):
-        for path in sorted(_folder(library, root or cache_directory()).glob(f"{prefix}-*.so")):
+        for path in sorted(folder.glob(f"{_digest(compiler) if compiler else '*'}-*.so")):
             if path.stem.endswith(_digest(path.read_bytes())):
                 return path
     return None
@@ -59,13 +67,16 @@ def build(library: Library, root: Path | None = None) -> Path:
     root = root or cache_directory()
     if path := find(library, root):
         return path
-    require_compiler()
+    require_compiler(library)
     folder = _folder(library, root)
-    with writing_to(root), exclusive(folder) as alone:
-        if alone:  # then any scratch folder is what a killed build left
-            for stale in folder.glob("build-*"):
-                shutil.rmtree(stale, ignore_errors=True)
-        return find(library, root) or _compile(library, folder, root)
+    try:
+        with writing_to(root), exclusive(folder):
+            return find(library, root) or _compile(library, folder)
+    except BuildError:
+        # A compute node may have a compiler but no headers, or see the cache read-only.
+        if not os.environ.get("CC", "").strip() and (path := _intact(folder, None)):
+            return path
+        raise
 
 
 def write_sources(library: Library, root: Path) -> None:
@@ -101,34 +112,32 @@ def writing_to(root: Path) -> Iterator[None]:
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[bool]:
-    """Let one process at a time in; False on a file system that has no locks.
+def exclusive(folder: Path) -> Iterator[None]:
+    """Let one process at a time in. That only saves work: a shared disk may lock badly, or not.
 
     The kernel drops the lock when its holder dies, so a killed build blocks nobody.
     """
     folder.mkdir(parents=True, exist_ok=True)
     with open(folder / "lock", "w") as lock:
-        try:
+        with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
-            locked = True
-        except OSError:
-            locked = False
-        yield locked
+        yield
 
 
-def _compile(library: Library, folder: Path, root: Path) -> Path:
-    files = library.files()
-    with tempfile.TemporaryDirectory(prefix="build-", dir=folder) as scratch:
-        publish(Path(scratch), files)
-        built = compile_library(library, Path(scratch))
-        path = folder / f"{_digest(compiler_identity())}-{_digest(built.read_bytes())}.so"
+def _compile(library: Library, folder: Path) -> Path:
+    files, compiler = library.files(), compiler_identity()
+    with scratch_folder(folder) as scratch:
+        publish(scratch, files)
+        built = compile_library(library, scratch)
         publish(folder, files)
-        built.replace(path)
-    return path
+        # Another node may have finished first, and be running the file that this would replace.
+        return _intact(folder, compiler) or built.replace(
+            folder / f"{_digest(compiler)}-{_digest(built.read_bytes())}.so"
+        )
 
 
 def _folder(library: Library, root: Path) -> Path:
-    settings = [os.environ.get(name) for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS")]
+    settings = list(flag_settings().values())
     abi = (sysconfig.get_config_var("EXT_SUFFIX"), platform.machine(), _cffi_backend.__version__)
     key = _digest(source_digest(library), library.flags, settings, abi)
     return root / "cache" / f"{library.name}-{key}"

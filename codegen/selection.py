@@ -1,6 +1,7 @@
 """Choosing the fastest instruction set of this CPU."""
 
 import hashlib
+import os
 import platform
 import time
 from collections.abc import Callable, Sequence
@@ -10,43 +11,61 @@ from pathlib import Path
 
 import numpy as np
 
-from .cache import exclusive, load, publish
+from .cache import exclusive, find, load, publish
 from .isa import ISAS, Isa, available_isas, cpu_features, runnable_isa
 from .library import KernelLibrary
 from .paths import cache_directory
-from .spec import KernelSpec
+from .spec import MAX_DEGREE, KernelSpec
+from .toolchain import BuildError, compiler_identity
 
 _TRIAL = KernelSpec(3, 3)
 _TRIAL_CELLS = 256
 
 
-def choose_isa(name: str | None = None) -> Isa:
-    """The named instruction set if this CPU runs it; by default the fastest that it runs."""
+def choose_isa(name: str | None = None, spec: KernelSpec | None = None) -> Isa:
+    """The named instruction set if this CPU runs it; by default the fastest that it runs.
+
+    Where nothing can be built, the default is one that was built ahead, for `spec` if it is given.
+    """
     if name is not None:
         return runnable_isa(name)
     contenders = [name for name in available_isas() if name != "portable"] or ["portable"]
-    return ISAS[fastest(contenders)]
+    if _can_build():
+        with suppress(OSError, BuildError):
+            return ISAS[fastest(contenders)]
+    specs = [spec] if spec else [KernelSpec(d, k + 1) for d in (2, 3) for k in range(MAX_DEGREE)]
+    winner = _recorded(contenders)
+
+    def merit(name: str) -> tuple[int, bool]:
+        return sum(bool(find(KernelLibrary(each, ISAS[name]))) for each in specs), name == winner
+
+    return ISAS[max(available_isas(), key=merit)]
+
+
+def _can_build() -> bool:
+    libraries = cache_directory() / "cache"
+    is_read_only = os.path.exists(libraries) and not os.access(libraries, os.W_OK)
+    return compiler_identity() is not None and not is_read_only
 
 
 def fastest(names: Sequence[str]) -> str:
     """Wider is not faster on every CPU: time them once, and remember the winner in the cache."""
-    if len(names) == 1:
-        return names[0]
-    record = cache_directory() / "cache" / f"fastest-{_machine_key(tuple(names))}" / "isa"
-    if winner := _recorded(record, names):
+    if winner := names[0] if len(names) == 1 else _recorded(names):
         return winner
-    try:
-        with exclusive(record.parent):
-            winner = _recorded(record, names) or _race(names)
-            publish(record.parent, {record.name: winner})
-    except OSError:  # a read-only cache
-        return names[0]
+    record = _record(names)
+    with exclusive(record.parent):
+        winner = _recorded(names) or _race(names)
+        publish(record.parent, {record.name: winner})
     return winner
 
 
-def _recorded(record: Path, names: Sequence[str]) -> str | None:
+def _record(names: Sequence[str]) -> Path:
+    return cache_directory() / "cache" / f"fastest-{_machine_key(tuple(names))}" / "isa"
+
+
+def _recorded(names: Sequence[str]) -> str | None:
     with suppress(OSError, UnicodeError):
-        if (name := record.read_text()) in names:
+        if (name := _record(names).read_text()) in names:
             return name
     return None
 

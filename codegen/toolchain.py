@@ -30,6 +30,12 @@ ffi.compile(target="library.so")
 """
 
 
+def flag_settings() -> dict[str, str | None]:
+    """The flags in the environment. One that is empty, as job scripts leave them, is not set."""
+    names = "CFLAGS", "CPPFLAGS", "LDFLAGS"
+    return {name: os.environ.get(name, "").strip() or None for name in names}
+
+
 def compiler_command() -> list[str]:
     if chosen := os.environ.get("CC", "").strip():
         return shlex.split(chosen)
@@ -54,11 +60,13 @@ def _version(command: tuple[str, ...]) -> str | None:
     return f"{command} {answer.stdout!r}"
 
 
-def require_compiler() -> None:
+def require_compiler(library: Library) -> None:
     if compiler_identity() is None:
         raise BuildError(
             f"no C compiler: {compiler_command()[0]!r} was not found. Install gcc or clang "
-            "(on Debian: apt install build-essential), or set CC to your compiler"
+            "(on Debian: apt install build-essential), set CC to your compiler, "
+            f"or put {library.name} in the cache by `python -m codegen` on a machine that has one, "
+            "with the same Python, CFLAGS, CPPFLAGS and LDFLAGS"
         )
 
 
@@ -67,11 +75,12 @@ def compile_library(library: Library, directory: Path) -> Path:
     header = (directory / f"{library.name}.h").read_text(encoding="utf-8")
     job = {"name": library.name, "flags": library.flags, "declarations": _declarations(header)}
     compiler = shlex.join(compiler_command())
+    settings = {**os.environ, **flag_settings(), "CC": compiler}
     result = subprocess.run(
         [sys.executable, "-c", _CFFI_SCRIPT],
         input=json.dumps(job),
         cwd=directory,
-        env={**os.environ, "CC": compiler},
+        env={name: value for name, value in settings.items() if value is not None},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

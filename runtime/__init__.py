@@ -14,6 +14,7 @@ from .shapes.surfaces.polygon import Polygon
 from .shapes.surfaces.polyhedron import Polyhedron
 from .solvers.cg import solve
 
+__version__ = "0.2.0"
 __all__ = [
     "Ball",
     "Box",

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import weakref
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,20 +14,12 @@ import numpy as np
 from codegen import BuildError
 
 from ..base.errors import SolverError
+from .launcher import started_size
 
-_LAUNCHER_SIZES = (
-    "OMPI_COMM_WORLD_SIZE",
-    "PMI_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
 _SHARED_ERRORS = (SolverError, BuildError, ValueError, TypeError, MemoryError, ImportError, OSError)
 
-
-def launched_size() -> int:
-    """How many processes the launcher says that it started; 1 without a launcher."""
-    sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
-    return next((int(size) for size in sizes if size.isdecimal()), 1)
+# Duplicates whose teams were collected on this rank, by a name that all of their ranks know.
+_dropped: dict[bytes, Any] = {}
 
 
 def mpi() -> Any:
@@ -42,15 +35,32 @@ def release(*handles: Any) -> None:
             handle.Free()
 
 
+def _drop(name: bytes, comm: Any) -> None:
+    _dropped[name] = comm
+
+
 class Team:
     def __init__(self, comm: Any = None) -> None:
         self.comm: Any = None
         self.rank, self.size, self.closed = 0, 1, False
+        self._finalizers: list[weakref.finalize] = []
         if comm is not None:
             _check_communicator(comm)
             self.comm = comm.Dup()
             self.rank, self.size = self.comm.Get_rank(), self.comm.Get_size()
-        self._finalizers = [weakref.finalize(self, release, *[self.comm] * (comm is not None))]
+            self._name = self._free_dropped()
+            self._finalizers.append(weakref.finalize(self, _drop, self._name, self.comm))
+
+    def _free_dropped(self) -> bytes:
+        """Free the duplicates that all of their ranks have dropped, and agree on a name for ours.
+
+        Freeing is collective, and ranks collect garbage at different times, so no finaliser may.
+        """
+        names, dropped = zip(*self.allgather((os.urandom(12), list(_dropped))), strict=True)
+        for name, count in Counter(name for theirs in dropped for name in theirs).items():
+            if name in dropped[self.rank] and count == _dropped[name].Get_size():
+                release(_dropped.pop(name))
+        return names[0]
 
     def own(self, user: Any, requests: Sequence[Any]) -> None:
         """Free the requests with `user`, or when the team closes."""
@@ -58,9 +68,12 @@ class Team:
         self._finalizers.append(weakref.finalize(user, release, *requests))
 
     def close(self) -> None:
-        self.closed = True
+        """Collective: frees the duplicate now."""
         while self._finalizers:
             self._finalizers.pop()()
+        if self.comm and not self.closed:
+            release(_dropped.pop(self._name))
+        self.closed = True
 
     def require_open(self) -> None:
         if self.closed:
@@ -113,7 +126,7 @@ class Team:
         digests = {name: hashlib.sha256(repr(v).encode()).digest() for name, v in arguments.items()}
         everyone = self.allgather(digests)
         for rank, theirs in enumerate(everyone):
-            if names := [name for name in arguments if theirs.get(name) != everyone[0].get(name)]:
+            if names := [n for n in everyone[0] | theirs if theirs.get(n) != everyone[0].get(n)]:
                 raise ValueError(
                     f"ranks 0 and {rank} were given different {', '.join(names)}: every rank "
                     "must pass the same arguments (seed random numbers alike)"
@@ -124,10 +137,10 @@ def _check_communicator(comm: Any) -> None:
     loaded = sys.modules.get("mpi4py.MPI")  # if it is not, comm cannot be a communicator
     if loaded is None or not isinstance(comm, loaded.Intracomm) or comm == loaded.COMM_NULL:
         raise TypeError(f"comm must be None or a communicator such as MPI.COMM_WORLD, not {comm!r}")
-    if loaded.COMM_WORLD.Get_size() == 1 and launched_size() > 1:
+    if comm != loaded.COMM_SELF and loaded.COMM_WORLD.Get_size() == 1 and started_size() > 1:
         library = loaded.get_vendor()[0]
         raise RuntimeError(
-            f"the launcher started {launched_size()} processes, but each is rank 0 of 1: it does "
+            f"the launcher started {started_size()} processes, but each is rank 0 of 1: it does "
             f"not match the MPI library that mpi4py loaded ({library}). Use that library's own "
             "mpiexec, such as .venv/bin/mpiexec"
         )

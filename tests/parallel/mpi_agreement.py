@@ -10,6 +10,7 @@ from helpers import cube, off_centre_ball, quadratic, wave, wave_load
 from mpi4py import MPI
 
 from runtime import Ball, CutOperator, Dirichlet, Robin, solve
+from runtime.parallel.team import Team
 
 comm = MPI.COMM_WORLD
 
@@ -61,12 +62,12 @@ def solver():
 
 
 def idle_ranks():
-    for cells, ball in (
-        (1, Ball((0, 0), 0.8)),
-        (2, Ball((0, 0, 0), 1.5)),
-        (64, Ball((0.9, 0.9), 0.02)),
+    for dim, cells, ball in (
+        (2, 1, Ball((0, 0), 0.8)),
+        (3, 2, Ball((0, 0, 0), 1.5)),
+        (2, 64, Ball((0.9, 0.9), 0.02)),
     ):
-        grid = cube(len(ball._arguments["center"]), cells)
+        grid = cube(dim, cells)
         compare(lambda comm, grid=grid, ball=ball: CutOperator(grid, ball, 2, comm=comm), True)
 
 
@@ -89,14 +90,21 @@ def communicators():
     A = off_centre_ball(2, 1, 8, comm=comm)
     assert min(A.profile().values()) > 0 and not waiting.Test()
     waiting.Cancel()
+    waiting.Wait()
     gc.disable()
     duplicate = A._team.comm
     solve(A, A.rhs(1))
+    survivor = A if comm.rank == 0 else None
     del A
-    assert duplicate == MPI.COMM_NULL
+    Team(comm).close()
+    assert duplicate != MPI.COMM_NULL  # freeing is collective, and rank 0 still needs it
+    del survivor
+    assert duplicate != MPI.COMM_NULL  # nor may a finaliser do it
     with off_centre_ball(2, 1, 8, comm=comm.Split(comm.rank % 2)) as A:
         assert A.n_dofs == off_centre_ball(2, 1, 8).n_dofs
-    assert A._team.comm == MPI.COMM_NULL
+    assert A._team.comm == MPI.COMM_NULL != duplicate
+    Team(comm).close()
+    assert duplicate == MPI.COMM_NULL
 
 
 for name in sys.argv[1:]:

@@ -1,0 +1,84 @@
+"""What all commands share: MPI, --json, warnings, errors in one line, and exit codes."""
+
+import argparse
+import contextlib
+import io
+import json
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from codegen.console import tolerate_any_encoding
+
+from .. import __version__
+from ..parallel.launcher import launched_size
+from ..parallel.team import Team, mpi
+from .words import Parser
+
+BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
+Report = dict[str, Any]
+
+
+class Command(Protocol):
+    """A module of this folder."""
+
+    SUMMARY: str
+
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None: ...
+
+    def run(self, options: argparse.Namespace, team: Team) -> Report:
+        """Called on every rank, with the same options. The report is what --json prints."""
+
+    def text(self, report: Report) -> str: ...
+
+
+def execute(commands: Mapping[str, Command], words: Sequence[str]) -> int:
+    """Run the command that the words name, and return the exit code. Only rank 0 prints."""
+    tolerate_any_encoding()
+    speaks = True
+    try:
+        team = Team(mpi().COMM_WORLD if launched_size() > 1 and "--no-mpi" not in words else None)
+        speaks = team.rank == 0
+        with contextlib.redirect_stdout(sys.stdout if speaks else io.StringIO()):
+            if options := _agreed_options(_parser(commands), words, team):
+                _report(commands[options.command], options, team)
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except (ValueError, TypeError, RuntimeError, OSError, MemoryError, ImportError) as error:
+        if speaks:
+            print(f"error: {(str(error) or type(error).__name__).splitlines()[0]}", file=sys.stderr)
+        return BAD_INPUT if type(error) in (ValueError, TypeError) else FAILURE
+    return 0
+
+
+def _parser(commands: Mapping[str, Command]) -> Parser:
+    parser = Parser(prog="ghostcut", description="Solve equations on a shape, without meshing it.")
+    parser.add_argument("--version", action="version", version=f"ghostcut {__version__}")
+    choices = parser.add_subparsers(dest="command", required=True)
+    for name, command in commands.items():
+        own = choices.add_parser(name, help=command.SUMMARY, description=command.SUMMARY)
+        command.add_arguments(own)
+        own.add_argument("--json", action="store_true", help="print the report as JSON")
+        own.add_argument("--no-mpi", action="store_true", help="run alone, even under a launcher")
+    return parser
+
+
+def _agreed_options(parser: Parser, words: Sequence[str], team: Team) -> argparse.Namespace | None:
+    """None once --help or --version has been answered."""
+    options = None
+    with team.together(), contextlib.suppress(SystemExit):
+        options = parser.read(words)
+    given = vars(options).copy() if options else {}
+    team.require_same({"commands": given.pop("command", None)})
+    team.require_same({f"--{name.replace('_', '-')}": value for name, value in given.items()})
+    return options
+
+
+def _report(command: Command, options: argparse.Namespace, team: Team) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        report = command.run(options, team)
+    for warning in caught if team.rank == 0 else ():
+        print(f"warning: {warning.message}", file=sys.stderr)
+    print(json.dumps(report) if options.json else command.text(report))
