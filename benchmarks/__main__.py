@@ -5,11 +5,15 @@ import inspect
 import json
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from codegen.cache import publish
+from codegen.console import tolerate_any_encoding
+from codegen.isa import available_isas
 
+from .against import RACES, against, chosen
 from .cases import Row
 from .construction import domains, setup
 from .kernels import kernels
@@ -18,6 +22,7 @@ from .parallel import breakdown, memory, partitions
 from .plots import plot
 from .solver import iterations, solution
 from .throughput import assembled, fraction, size, speed
+from .trees import ROOT, unpacked
 
 _IN_ORDER: list[Callable[[bool], Iterator[Row]]] = [
     *(machine, speed, kernels, size, fraction, assembled, setup, domains),
@@ -32,31 +37,66 @@ def _text(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _summary(name: str) -> str | None:
+    return inspect.getdoc(EXPERIMENTS.get(name, against))
+
+
 def _table(name: str, rows: list[Row]) -> str:
     columns = list(dict.fromkeys(column for row in rows for column in row))
     lines = [columns, ["---"] * len(columns)]
     lines += [[_text(row.get(column, "")) for column in columns] for row in rows]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    return f"## {name}\n\n{inspect.getdoc(EXPERIMENTS[name])}\n\n{table}\n"
+    return f"## {name}\n\n{_summary(name)}\n\n{table}\n"
 
 
-def main(arguments: list[str] | None = None) -> int:
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a positive integer, not {text!r}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"of {', '.join(EXPERIMENTS)} (default: all)")
     parser.add_argument("--full", action="store_true", help="the sizes of docs/performance.md")
     parser.add_argument("--out", type=Path, default=Path("output/bench"), help="a directory")
-    options = parser.parse_args(arguments)
+    cases = f"The names are then of {', '.join(RACES)}, or a beginning such as product."
+    add = parser.add_argument_group("racing another commit", cases).add_argument
+    add("--against", metavar="COMMIT", help="a commit, or a directory with its files")
+    add("--rounds", type=_count, help="turns that each side takes (default 5)")
+    add("--cells", type=_count, help="a side, in place of each case's own")
+    add("--isa", choices=available_isas(), help="default: each side's own choice")
+    add("--operator", choices=["CutOperator", "Diffusion"], help="default: Diffusion for solves")
+    return parser
+
+
+def _experiments(options: argparse.Namespace) -> dict[str, Callable[[], Iterator[Row]]]:
+    names = "rounds", "cells", "isa", "operator"
+    given = {name: value for name in names if (value := getattr(options, name))}
+    if options.against:
+        races, tree = chosen(options.names), unpacked(options.against, ROOT / "output" / "commits")
+        return {f"against {options.against}": partial(against, tree, races, **given)}
+    if given:
+        raise ValueError(f"--{next(iter(given))} needs --against")
     if unknown := [name for name in options.names if name not in EXPERIMENTS]:
-        parser.error(f"no experiment {unknown[0]!r}: choose from {', '.join(EXPERIMENTS)}")
+        raise ValueError(f"no experiment {unknown[0]!r}: choose from {', '.join(EXPERIMENTS)}")
+    return {name: partial(EXPERIMENTS[name], options.full) for name in options.names or EXPERIMENTS}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    tolerate_any_encoding()
+    parser = _parser()
+    options = parser.parse_intermixed_args(arguments)
     try:
+        experiments = _experiments(options)
         options.out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        parser.error(f"cannot make the directory {options.out}: {error.strerror}")
+    except (ValueError, OSError) as error:
+        parser.error(str(error))
     results: dict[str, list[Row]] = {}
-    for name in options.names or EXPERIMENTS:
-        print(f"\n{name}: {inspect.getdoc(EXPERIMENTS[name])}", flush=True)
+    for name, experiment in experiments.items():
+        print(f"\n{name}: {_summary(name)}", flush=True)
         rows = results[name] = []
-        for row in EXPERIMENTS[name](options.full):
+        for row in experiment():
             rows.append(row)
             print(" ", "; ".join(f"{key} {_text(value)}" for key, value in row.items()), flush=True)
         tables = "\n".join(_table(*result) for result in results.items())

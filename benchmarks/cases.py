@@ -1,17 +1,18 @@
-"""The problems that are measured, and the figures that they are held against."""
+"""The problems that are measured."""
 
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from runtime import Ball, CutOperator, Domain, Grid
 
+from .trees import ROOT
+
 Row = dict[str, Any]
-_CENTRES = Path(__file__).resolve().parent.parent / "examples" / "balls25.txt"
+_CENTRES = ROOT / "examples" / "balls25.txt"
 
 
 @dataclass(frozen=True)
@@ -50,19 +51,15 @@ class Case:
 
 BALL = Case(3, 3, 64)
 BALLS = Case(3, 3, 128, balls=25)
-
-# MDoF/s of Wichrowski's deal.II code, and our target, on one core of an AMD EPYC (Zen 4) on
-# which the yardstick took REFERENCE_YARDSTICK nanoseconds a non-zero.
-REFERENCE_YARDSTICK = 0.61
-REFERENCE_SPEEDS = {
-    Case(3, 1, 128): (11.1, 56),
-    Case(3, 2, 128): (18.2, 91),
-    BALL: (18.9, 95),
-    Case(3, 4, 64): (18.7, 94),
-    Case(3, 6, 32): (7.3, 58),
-    BALLS: (11.5, 58),
-    Case(2, 1, 2048): (57.7, 346),
-    Case(2, 3, 1024): (124, 496),
+PRODUCTS = {
+    "ball-q1": Case(3, 1, 128),
+    "ball-q2": Case(3, 2, 128),
+    "ball-q3": BALL,
+    "ball-q4": Case(3, 4, 64),
+    "ball-q6": Case(3, 6, 32),
+    "balls-q3": BALLS,
+    "disk-q1": Case(2, 1, 2048),
+    "disk-q3": Case(2, 3, 1024),
 }
 
 

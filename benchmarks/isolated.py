@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .trees import ROOT
+
 T = TypeVar("T")
 
 
@@ -18,13 +20,13 @@ def isolated(function: Callable[..., T], *arguments: Any, ranks: int | None = No
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job")
         job.write_bytes(pickle.dumps((function, arguments)))
-        launcher = [_mpiexec(), "-n", str(ranks), sys.executable, "-m", "mpi4py"] if ranks else []
+        launcher = [mpiexec(), "-n", str(ranks), sys.executable, "-m", "mpi4py"] if ranks else []
         command = [*(launcher or [sys.executable]), "-m", __name__, str(job)]
-        subprocess.run(command, check=True, cwd=Path(__file__).resolve().parent.parent)
+        subprocess.run(command, check=True, cwd=ROOT)
         return pickle.loads(job.with_name("result").read_bytes())
 
 
-def _mpiexec() -> str:
+def mpiexec() -> str:
     found = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
     if not found:
         raise FileNotFoundError("no mpiexec: install the mpich extra, or load your cluster's MPI")

@@ -1,4 +1,4 @@
-"""What this machine can do: the yardstick, memory bandwidth and the peak rate of arithmetic."""
+"""What this machine can do: memory bandwidth and the peak rate of arithmetic."""
 
 import platform
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
 from codegen.isa import ISAS
 from codegen.selection import choose_isa
@@ -14,20 +13,10 @@ from codegen.toolchain import compiler_command
 
 from .cases import Row
 from .native import compiled
-from .timing import Task, race
+from .timing import race
 
 _STREAM = 1 << 25  # doubles: far more than any cache holds
 _FMA_ROUNDS = 2_000_000
-
-
-@cache
-def yardstick() -> tuple[Task, int]:
-    """SciPy's CSR product with the 27-point matrix of a 100³ grid, and its non-zeros."""
-    line = sparse.diags([1.0, 1.0, 1.0], [-1, 0, 1], (100, 100), format="csr")
-    matrix = sparse.kron(sparse.kron(line, line, "csr"), line, "csr")
-    assert matrix.indices.dtype == np.int32
-    u = np.ones(matrix.shape[0])
-    return lambda: matrix @ u, matrix.nnz
 
 
 def isas_to_compare() -> list[str]:
@@ -67,12 +56,10 @@ def _processor() -> str:
 
 def machine(full: bool) -> Iterator[Row]:
     """The machine, as one core sees it."""
-    product, entries = yardstick()
     yield {
         "processor": _processor(),
         "compiler": Path(compiler_command()[0]).name,
         "default": choose_isa().name,
-        "yardstick, ns": 1e9 * race({"": product})[""] / entries,
         **{f"{kind}, GB/s": rate / 1e9 for kind, rate in bandwidths().items()},
         **{f"{isa} peak, GFlop/s": peak_flops(isa) / 1e9 for isa in isas_to_compare()},
     }

@@ -3,29 +3,19 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from .cases import REFERENCE_SPEEDS, REFERENCE_YARDSTICK, Case, Row
-from .machine import isas_to_compare, yardstick
+from .cases import PRODUCTS, Case, Row
+from .machine import isas_to_compare
 from .timing import race, random_vector, vmult_task
 
 
 def speed(full: bool) -> Iterator[Row]:
-    """MDoF/s. The target and the paper's code are estimates, scaled by the yardstick."""
-    product, entries = yardstick()
-    for case, (paper, target) in REFERENCE_SPEEDS.items():
+    """MDoF/s of the whole operator, on each instruction set."""
+    for case in PRODUCTS.values():
         operators = {isa: case.operator(isa=isa) for isa in isas_to_compare()}
-        tasks = {isa: vmult_task(A) for isa, A in operators.items()}
-        seconds = race({**tasks, "yardstick": product}, rounds=5 if full else 3)
-        nanoseconds = 1e9 * seconds.pop("yardstick") / entries
-        unknowns, scale = next(iter(operators.values())).n_dofs, REFERENCE_YARDSTICK / nanoseconds
+        seconds = race({isa: vmult_task(A) for isa, A in operators.items()}, 5 if full else 3)
+        unknowns = next(iter(operators.values())).n_dofs
         rates = {isa: unknowns / time / 1e6 for isa, time in seconds.items()}
-        yield {
-            **case.label(),
-            "unknowns": unknowns,
-            **rates,
-            "yardstick, ns": nanoseconds,
-            "target (estimate)": scale * target,
-            "times the paper's code (estimate)": next(iter(rates.values())) / (scale * paper),
-        }
+        yield {**case.label(), "unknowns": unknowns, **rates}
 
 
 def _rates(cases: Iterable[Case]) -> Iterator[Row]:

@@ -13,10 +13,10 @@ Task = Callable[[], object]
 T = TypeVar("T")
 
 
-def timed(task: Callable[[], T]) -> tuple[float, T]:
-    start = time.perf_counter()
+def timed(task: Callable[[], T], clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
+    start = clock()
     result = task()
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def race(tasks: Mapping[str, Task], rounds: int = 3, repeats: int = 9) -> dict[str, float]:
