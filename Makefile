@@ -7,22 +7,27 @@ extras = $(subst $() ,$(comma),$(strip $(1) $(MPI_EXTRA)))
 # Ranks and test workers fill the cores; BLAS threads would only fight them.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint sanitize bench bench-full samples clean
+.PHONY: run test test-quick lint sanitize bench bench-full samples clean
 
 run: .venv/run-installed
 	$(BIN)/python -m codegen --degrees 3 --dims 3
 	$(BIN)/python examples/paper_ball.py
 	@mkdir -p output
-	$(BIN)/python -m runtime solve --domain "x^2+y^2+z^2-1" --box -1.05 1.05 --cells 32 \
+	$(BIN)/ghostcut solve --domain "x^2+y^2+z^2-1" --box -1.05 1.05 --cells 32 \
 	  --degree 3 --f 6 --g 0 --exact "1-x^2-y^2-z^2" -o output/ball.vtu
 
 test: .venv/dev-installed
 	$(BIN)/python -m codegen --degrees 1-6
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
+test-quick: .venv/dev-installed
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal --quick
+
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/python -m pytest -q tests/test_layout.py -k underscored
 	$(BIN)/mypy
 
 # The flags are part of the cache key, so these builds never replace the fast ones. ASan already

@@ -18,6 +18,8 @@ from .selection import choose_isa
 from .spec import MAX_DEGREE, KernelSpec
 from .toolchain import BuildError
 
+SHARED_LIBRARIES: tuple[Library, ...] = (SupportLibrary(),)  # by every element and instruction set
+
 
 def parse_numbers(text: str, what: str, lowest: int, highest: int) -> list[int]:
     """The numbers in a list such as 1,3,5-6."""
@@ -66,7 +68,7 @@ def _libraries(options: argparse.Namespace) -> list[Library]:
         for dim in reversed(dims)
         for isa in dict.fromkeys(isas)
     ]
-    return [*kernels] if options.no_compile else [SupportLibrary(), *kernels]
+    return [*kernels] if options.no_compile else [*SHARED_LIBRARIES, *kernels]
 
 
 def _make(library: Library, root: Path, compiled: bool) -> str:

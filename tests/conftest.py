@@ -2,8 +2,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from quick_tier import QuickTier
 
 from codegen.isa import AVX512, ISAS
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only what runs within a minute")
+
+
+def pytest_configure(config):
+    if hasattr(config, "cache"):
+        config.pluginmanager.register(QuickTier(config))
 
 
 @pytest.fixture

@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-
+from benchmarks.cases import wave, wave_load
+from benchmarks.isolated import mpiexec
 from runtime import Ball, CutOperator, Grid, solve
 
 ROOT = Path(__file__).resolve().parent.parent
+PACKAGES = ("codegen", "ghostcut", "runtime")
 
 
 def cube(dim, cells, half=1.0):
@@ -24,15 +25,6 @@ def unit_ball(dim, degree, cells, **options):
 def off_centre_ball(dim, degree, cells, **options):
     ball = Ball((0.013, -0.021, 0.007)[:dim], 0.97)
     return CutOperator(cube(dim, cells, 1.05), ball, degree, **options)
-
-
-def wave(x, y, z=0.0):
-    """An eigenfunction: -Δ wave = (11 + dim) wave."""
-    return np.sin(3 * x + 1) * np.cos(2 * y) * np.cos(z)
-
-
-def wave_load(A):
-    return A.rhs(lambda *x: (11 + A.grid.dim) * wave(*x), wave)
 
 
 def wave_error(A, rtol=1e-12):
@@ -66,8 +58,7 @@ def run(command, cwd=ROOT, timeout=300, **environment):
 
 
 def python(*arguments, ranks=None, **options):
-    beside = Path(sys.executable).with_name("mpiexec")
-    launcher = [beside if beside.exists() else "mpiexec", "-n", ranks] if ranks else []
+    launcher = [mpiexec(), "-n", ranks] if ranks else []
     return run([*launcher, sys.executable, *arguments], **options)
 
 

@@ -3,10 +3,11 @@ import shutil
 import sys
 
 import pytest
-from helpers import ROOT, python, run, succeeds
+from helpers import PACKAGES, ROOT, python, run, succeeds
 
 from codegen.paths import cache_directory
 
+pytestmark = pytest.mark.slow
 EXAMPLES = ROOT / "examples"
 
 
@@ -69,43 +70,45 @@ def test_call_from_c(tmp_path):
     assert "= 4.000000000000;" in succeeds(run(["./call_from_c"], cwd=tmp_path))
 
 
+def files_under(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
+
+
 def test_the_readme_example_runs_from_a_wheel(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    for name in ("codegen", "runtime", "templates"):
-        shutil.copytree(ROOT / name, source / name)
+    for name in (*PACKAGES, "templates"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    succeeds(
-        python(
-            "-m",
-            "pip",
-            "install",
-            "--no-deps",
-            "--no-build-isolation",
-            "--no-index",
-            "--target",
-            site,
-            source,
-        )
-    )
-    assert {p.name for p in site.iterdir() if "dist-info" not in p.name} == {"codegen", "runtime"}
+    offline = "--no-deps", "--no-build-isolation", "--no-index", "--no-compile"
+    succeeds(python("-m", "pip", "install", *offline, "--target", site, source))
+    assert {p.name for p in site.iterdir() if "dist-info" not in p.name} == {*PACKAGES, "bin"}
+    assert files_under(site / "codegen" / "templates") == files_under(ROOT / "templates")
     installed = {
         "cwd": tmp_path,
         "PYTHONPATH": site,
         "GHOSTCUT_CACHE": "",
         "XDG_CACHE_HOME": tmp_path,
     }
+    version = succeeds(run([site / "bin" / "ghostcut", "--version"], **installed)).split()[1]
+    assert (site / f"ghostcut-{version}.dist-info").is_dir()
     succeeds(python("-m", "codegen", "--degrees", "1", "--dims", "2", "--no-compile", **installed))
     assert list((tmp_path / "ghostcut").glob("ghostcut_2d_q1_*.c"))
-    code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[0]
+    code = code_in(ROOT / "README.md")[0]
     installed["GHOSTCUT_CACHE"] = cache_directory()
     out = succeeds(
         run([sys.executable, "-c", code + "import runtime; print(runtime.__file__)"], **installed)
     )
-    assert str(site) in out and (tmp_path / "u.vtu").exists()
+    assert str(site) in out and list(tmp_path.glob("*.vtu"))
 
 
-@pytest.mark.parametrize("page", ["generator", "geometry", "mpi", "solving"])
+def code_in(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p.name for p in sorted((ROOT / "docs").glob("*.md")) if code_in(p)]
+)
 def test_the_code_in_the_manual_runs(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.S)
+    blocks = code_in(ROOT / "docs" / page)
     assert succeeds(python("-W", "error::UserWarning", "-c", "".join(blocks), cwd=tmp_path))

@@ -1,25 +1,25 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
-from helpers import ROOT, python, run, succeeds
+from helpers import ROOT, python, run, succeeds, unit_ball
+from tiny import TINY
 
 import codegen
-from codegen import cache, isa, selection
-from codegen.__main__ import main, parse_numbers
-from codegen.library import KernelLibrary, SupportLibrary
+from codegen import cache, isa, scratch, selection, toolchain
+from codegen.__main__ import SHARED_LIBRARIES, main, parse_numbers
+from codegen.library import KernelLibrary
 from codegen.spec import KernelSpec
 
 SMALLEST = KernelLibrary(KernelSpec(2, 1), isa.PORTABLE)
-LOAD = (
-    "from codegen.cache import load; from codegen.library import *; from codegen.isa import *;"
-    "SMALLEST = KernelLibrary(KernelSpec(2, 1), PORTABLE);"
-    "print(load(SMALLEST).lib.mass_2d_q1_portable[0])"
-)
+LOAD = "import tiny, codegen.cache as c; print(c.load(tiny.TINY).lib.third())"
 STRICT = ["-Wall", "-Wextra", "-Werror", "-O2", "-c", "-o", os.devnull]
 
 
@@ -38,6 +38,7 @@ def test_bad_options_are_refused_in_one_line(arguments, capsys):
     assert arguments[0].strip("-") in line
 
 
+@pytest.mark.slow
 def test_output_is_the_same_in_every_run_and_the_samples_are_current(tmp_path):
     options = "-m", "codegen", "--degrees", "1,3", "--isa", "avx2", "--no-compile", "--out"
     for seed in "12":
@@ -48,11 +49,13 @@ def test_output_is_the_same_in_every_run_and_the_samples_are_current(tmp_path):
     assert samples and samples.items() <= first.items(), "run: make samples"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", isa.ISAS if "avx2" in codegen.available_isas() else ["portable"])
 def test_c_is_free_of_warnings_and_headers_suit_cpp(name, tmp_path):
     for dim, degree in ((2, 5), (3, 1), (3, 2)):
         cache.publish(tmp_path, codegen.generate(dim, degree, name))
-    cache.publish(tmp_path, SupportLibrary().files() if name == "portable" else {})
+    for library in SHARED_LIBRARIES if name == "portable" else ():
+        cache.publish(tmp_path, library.files())
     for source in tmp_path.glob("*.c"):
         succeeds(run(["cc", "-std=c11", *STRICT, *isa.ISAS[name].flags, source]))
     (tmp_path / "all.cpp").write_text(
@@ -99,6 +102,7 @@ def test_the_cache_key_covers_what_changes_the_library(monkeypatch):
             assert not cache.find(SMALLEST)
 
 
+@pytest.mark.slow
 def test_the_cache_survives_kills_races_and_truncation(tmp_path):
     env = {**os.environ, "GHOSTCUT_CACHE": str(tmp_path), "PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}"}
 
@@ -117,7 +121,7 @@ def test_the_cache_survives_kills_races_and_truncation(tmp_path):
     assert_loads(start(), start(), start())
     (library,) = tmp_path.glob("cache/*/*.so")
     assert not list(tmp_path.glob("cache/*/build-*"))
-    library.write_bytes(library.read_bytes()[:5000])
+    library.write_bytes(library.read_bytes()[:2000])
     assert_loads(start())
 
 
@@ -132,9 +136,67 @@ def test_missing_tools_come_with_a_remedy(monkeypatch, tmp_path):
         cache.build(SMALLEST, tmp_path)
 
 
+def test_a_node_whose_lock_is_local_leaves_other_builds_alone(monkeypatch, tmp_path):
+    """A second node builds from start to end while the first is compiling."""
+    monkeypatch.setattr(cache.fcntl, "flock", lambda *arguments: None)
+    published = []
+
+    def compile_slowly(library, directory):
+        with monkeypatch.context() as second:
+            second.setattr(cache, "compile_library", toolchain.compile_library)
+            second.setattr(scratch, "_node", lambda: "second")
+            path = cache.build(library, tmp_path)
+        published.append((path, path.stat().st_ino))
+        assert (directory / f"{library.name}.c").exists()
+        return Path(shutil.copy(path, directory))
+
+    monkeypatch.setattr(cache, "compile_library", compile_slowly)
+    path = cache.build(TINY, tmp_path)
+    assert published == [(path, path.stat().st_ino)]
+
+
+def test_old_scratch_folders_of_any_node_are_removed(tmp_path):
+    for name in ("build-far-1-new", "build-far-1-old"):
+        (tmp_path / name).mkdir()
+    os.utime(tmp_path / "build-far-1-old", (0, 0))
+    with scratch.scratch_folder(tmp_path) as first, scratch.scratch_folder(tmp_path):
+        assert first.exists()
+    assert os.listdir(tmp_path) == ["build-far-1-new"]
+
+
+@pytest.mark.skipif("avx2" not in codegen.available_isas(), reason="needs an x86 compiler")
+@pytest.mark.parametrize("built", ["avx512", "avx2", "portable"])
+def test_a_login_node_builds_ahead_for_nodes_with_no_compiler(built, monkeypatch, tmp_path):
+    """What is compiled does not matter here, so a tiny library stands in for the kernels."""
+    stand_in = cache.build(TINY)
+    monkeypatch.setattr(cache, "compile_library", lambda _, to: Path(shutil.copy(stand_in, to)))
+    monkeypatch.setattr("codegen.__main__.SHARED_LIBRARIES", ())
+    monkeypatch.setattr("codegen.__main__.ProcessPoolExecutor", ThreadPoolExecutor)
+    monkeypatch.setenv("GHOSTCUT_CACHE", str(tmp_path))
+    monkeypatch.delenv("CFLAGS", raising=False)
+    monkeypatch.setattr(isa, "cpu_features", frozenset)
+    assert main(["--isa", built, "--degrees", "1", "--dims", "2"]) == 0
+    monkeypatch.setattr(isa, "cpu_features", lambda: frozenset(isa.AVX512.features))
+    monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.setenv("CFLAGS", " ")
+    chosen = selection.choose_isa()
+    assert chosen.name == built and selection.choose_isa(None, SMALLEST.spec) == chosen
+    assert cache.build(replace(SMALLEST, isa=chosen)).is_relative_to(tmp_path)
+
+
+def test_a_node_whose_own_compiler_fails_uses_the_build_of_another(monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    built = cache.build(TINY)
+    monkeypatch.setattr(toolchain, "compiler_command", lambda: ["false"])
+    assert not cache.find(TINY) and cache.build(TINY).parent == built.parent
+    monkeypatch.setenv("CC", "false")  # but one that was asked for must work
+    with pytest.raises(codegen.BuildError, match="'false' failed"):
+        cache.build(TINY)
+
+
 def test_a_warm_start_imports_nothing_heavy():
     script = "import sys, helpers; helpers.unit_ball(2, 1, 4); print(*sys.modules)"
-    succeeds(python("-c", script))
+    unit_ball(2, 1, 4)
     assert not {"sympy", "jinja2", "mpi4py", "scipy"} & set(succeeds(python("-c", script)).split())
     script = "import sys, codegen.__main__, codegen.render; print(*sys.modules)"
     assert not {"runtime", "mpi4py"} & set(succeeds(python("-c", script)).split())

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import time
 
 import numpy as np
 import plain
@@ -13,39 +14,49 @@ from runtime import Ball, CutOperator, Dirichlet, Robin, solve
 from runtime.parallel.team import Team
 
 comm = MPI.COMM_WORLD
+COUNTS = "n_dofs", "n_interior_cells", "n_cut_cells", "n_ghost_faces", "volume", "area"
+TOLERANCES = {"points": 0, "error": 1e-3, "flux": 1e-9, "probes": 4e-13}
+TOLERANCES |= dict.fromkeys([*COUNTS, "dot"], 1e-13)
 
 
 def compare(build, solves=False):
-    A, serial = build(comm), build(None)
-    points = np.concatenate(comm.allgather(A.points))
-    order, serial_order = plain.by_coordinates(points), plain.by_coordinates(serial.points)
-    np.testing.assert_array_equal(points[order], serial.points[serial_order])
+    """Only rank 0 does the serial work."""
+    ours = results(build(comm), comm, solves)
+    if comm.rank == 0:
+        theirs = results(build(None), MPI.COMM_SELF, solves)
+        if solves:
+            theirs["assembled"] = theirs["product"]
+        assert ours.pop("pieces") == theirs.pop("pieces")
+        assert ours.pop("iterations", 0) <= 1.5 * theirs.pop("iterations", 0)
+        for name, whole in theirs.items():
+            np.testing.assert_array_equal(np.isnan(ours[name]), np.isnan(whole), name)
+            tolerance = TOLERANCES.get(name, 1e-12) * abs(np.nan_to_num(whole)).max()
+            assert abs(np.nan_to_num(ours[name] - whole)).max() <= tolerance, name
+    arrival = comm.Ibarrier()
+    while not arrival.Test():  # a plain barrier would spin
+        time.sleep(0.005)
 
-    def same(part, whole, tolerance=1e-12):
-        joined = np.concatenate(comm.allgather(part))
-        assert abs(joined[order] - whole[serial_order]).max() <= tolerance * abs(whole).max()
 
-    u, whole_u = (B.interpolate("sin(90x + 70y^2 + 1) + x") for B in (A, serial))
+def results(A, among, solves):
+    def joined(part):
+        return np.concatenate(among.allgather(part))
+
+    u = A.interpolate("sin(90x + 70y^2 + 1) + x")
     if A.grid.dim == 3:
-        u, whole_u = u * np.cos(50 * A.points[:, 2]), whole_u * np.cos(50 * serial.points[:, 2])
-    same(A @ u, serial @ whole_u)
-    same(A.diagonal(), serial.diagonal())
-    same(wave_load(A), wave_load(serial))
-    for name in ("n_dofs", "n_interior_cells", "n_cut_cells", "n_ghost_faces", "volume", "area"):
-        assert np.isclose(getattr(A, name), getattr(serial, name), rtol=1e-13), name
-    assert np.isclose(A.dot(u, u), whole_u @ whole_u, rtol=1e-13)
-    assert A.report().pieces == serial.report().pieces
+        u *= np.cos(50 * A.points[:, 2])
+    b = wave_load(A)
+    vectors = {"points": A.points, "product": A @ u, "diagonal": A.diagonal(), "load": b}
+    found = {name: getattr(A, name) for name in COUNTS}
+    found |= {"dot": A.dot(u, u), "pieces": A.report().pieces}
     if solves:
-        same(A.mass() @ u, serial.mass() @ whole_u)
-        same(A.to_scipy() @ np.concatenate(comm.allgather(u)), serial @ whole_u)
-        ours, theirs = (solve(B, wave_load(B), rtol=1e-10) for B in (A, serial))
-        assert ours.iterations <= 1.5 * theirs.iterations
-        assert np.isclose(A.l2_error(ours.u, wave), serial.l2_error(theirs.u, wave), rtol=1e-3)
-        assert np.isclose(A.flux(u), serial.flux(whole_u), rtol=1e-9)
-        probes = np.random.default_rng(comm.rank).uniform(-1, 1, (40, A.grid.dim)).round(1)
-        np.testing.assert_allclose(
-            A.evaluate(u, probes, np.nan), serial.evaluate(whole_u, probes, np.nan), atol=1e-12
-        )
+        vectors |= {"mass": A.mass() @ u, "assembled": A.to_scipy() @ joined(u)}
+        result = solve(A, b, rtol=1e-10)
+        found |= {"iterations": result.iterations, "error": A.l2_error(result.u, wave)}
+        probes = np.random.default_rng(0).uniform(-1, 1, (120, A.grid.dim)).round(1)
+        own = np.array_split(probes, among.size)[among.rank]
+        found |= {"flux": A.flux(u), "probes": joined(A.evaluate(u, own, np.nan))}
+    order = plain.by_coordinates(joined(A.points))
+    return found | {name: joined(vector)[order] for name, vector in vectors.items()}
 
 
 def degrees():

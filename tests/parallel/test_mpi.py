@@ -15,27 +15,27 @@ def agree(ranks, script, *arguments):
     assert succeeds(result).strip() == "agreed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 7])
 def test_results_equal_the_serial_ones(ranks):
-    agree(ranks, "mpi_agreement.py", "degrees", "idle_ranks")
+    solves = ["solver", "communicators"] if ranks in (2, 3, 4) else []
+    agree(ranks, "mpi_agreement.py", "degrees", "idle_ranks", *solves)
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
-def test_solves_equal_the_serial_ones(ranks):
-    agree(ranks, "mpi_agreement.py", "solver", "communicators")
-
-
+@pytest.mark.slow
 def test_hard_geometry_on_three_ranks():
     agree(3, "mpi_agreement.py", "hard_geometry")
 
 
+@pytest.mark.slow
 def test_faults_reach_every_rank(tmp_path):
     agree(3, "mpi_faults.py", tmp_path)
 
 
+@pytest.mark.slow
 def test_one_rank_compiles_on_a_cold_cache(tmp_path):
     compiler, log = tmp_path / "logging-cc", tmp_path / "log"
-    compiler.write_text(f'#!/bin/sh\necho "$@" >> {log}\nexec cc "$@"\n')
+    compiler.write_text(f'#!/bin/sh\necho "$@" >> {log}\nexec cc "$@" -O0\n')  # -O0 for haste
     compiler.chmod(0o755)
     script = SMALL.replace("comm=", "isa='portable', comm=")
     succeeds(python("-c", script, ranks=3, GHOSTCUT_CACHE=tmp_path / "cache", CC=compiler))
@@ -43,14 +43,21 @@ def test_one_rank_compiles_on_a_cold_cache(tmp_path):
     assert log.read_text().count("-c ghostcut_support.c") == 1
 
 
-def test_a_launcher_of_another_library_is_noticed():
-    result = python("-c", SMALL, OMPI_COMM_WORLD_SIZE=4)
+@pytest.mark.parametrize(
+    "environment", [{"OMPI_COMM_WORLD_SIZE": 4}, {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 1}]
+)
+def test_a_launcher_of_another_library_is_noticed(environment):
+    result = python("-c", SMALL, **environment)
     assert result.returncode != 0 and "each is rank 0 of 1" in result.stderr
 
 
+@pytest.fixture(scope="module")
+def mesh():
+    return CutOperator(cube(3, 64), Ball((0.1, 0, 0.05), 0.8), 1, quadrature=1)._operator.mesh
+
+
 @pytest.mark.parametrize("parts", [5, 32])
-def test_parts_tile_the_grid_and_share_the_weight(parts):
-    mesh = CutOperator(cube(3, 64), Ball((0.1, 0, 0.05), 0.8), 1, quadrature=1)._operator.mesh
+def test_parts_tile_the_grid_and_share_the_weight(parts, mesh):
     partition = bisect(mesh.lattice, [(mesh.interior, 1), (mesh.cut, 10)], parts, Team())
     assert (partition.upper - partition.lower).prod(axis=1).sum() == 64**3
     interior, cut = (
