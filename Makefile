@@ -37,7 +37,8 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize=null,object-size,pointe
 sanitize: .venv/dev-installed
 	CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-	  $(BIN)/python -m pytest -q -n 2 --capture=sys tests/test_compiled_paths.py
+	  $(BIN)/python -m pytest -q -n 2 --capture=sys tests/test_compiled_paths.py \
+	  tests/cutting/test_facets.py -k "compiled_paths or voxels or rules or picture or pieces"
 
 bench: .venv/run-installed
 	$(BIN)/python -m benchmarks --out output/bench

@@ -7,18 +7,23 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from itertools import product
 from pathlib import Path
 
 from . import cache
 from .console import tolerate_any_encoding
+from .facet_library import FacetLibrary
+from .forms import FORMS, form_libraries
 from .isa import ISAS, available_isas, find_isa
 from .library import KernelLibrary, Library, SupportLibrary
 from .paths import cache_directory
 from .selection import choose_isa
+from .shapes_library import ShapesLibrary
 from .spec import MAX_DEGREE, KernelSpec
 from .toolchain import BuildError
 
-SHARED_LIBRARIES: tuple[Library, ...] = (SupportLibrary(),)  # by every element and instruction set
+# Those that depend on neither element nor instruction set.
+SHARED_LIBRARIES: tuple[Library, ...] = (SupportLibrary(), FacetLibrary(), ShapesLibrary())
 
 
 def parse_numbers(text: str, what: str, lowest: int, highest: int) -> list[int]:
@@ -46,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--dims", default="2,3", help="2, 3 or 2,3 (default both)")
     add("--isa", help=f"of {', '.join(ISAS)}; commas join several (default: this CPU's fastest)")
+    add("--forms", help=f"equations to build too, of {', '.join(FORMS)}; commas join several")
     add("--out", type=Path, help="where C files and libraries go (default: the kernel cache)")
     add("--jobs", type=int, default=os.cpu_count() or 1, help="builds at once (default: all cores)")
     add("--no-compile", action="store_true", help="only write C")
@@ -61,14 +67,16 @@ def _libraries(options: argparse.Namespace) -> list[Library]:
         isas = [find_isa(name.strip()) for name in options.isa.split(",")]
     else:
         isas = [find_isa(available_isas()[0]) if options.no_compile else choose_isa()]
+    forms = dict.fromkeys(map(str.strip, options.forms.split(",") if options.forms else []))
+    if unknown := [name for name in forms if name not in FORMS]:
+        raise ValueError(f"--forms must be of {', '.join(FORMS)}, not {unknown[0]!r}")
+    libraries = [] if options.no_compile else list(SHARED_LIBRARIES)
     # Slowest first, so that no long build starts last.
-    kernels = [
-        KernelLibrary(KernelSpec(dim, degree), isa)
-        for degree in reversed(degrees)
-        for dim in reversed(dims)
-        for isa in dict.fromkeys(isas)
-    ]
-    return [*kernels] if options.no_compile else [*SHARED_LIBRARIES, *kernels]
+    for degree, dim, isa in product(reversed(degrees), reversed(dims), dict.fromkeys(isas)):
+        spec = KernelSpec(dim, degree)
+        libraries.append(KernelLibrary(spec, isa))
+        libraries += [library for name in forms for library in form_libraries(name, spec, isa)]
+    return libraries
 
 
 def _make(library: Library, root: Path, compiled: bool) -> str:

@@ -15,6 +15,7 @@ from tiny import TINY
 import codegen
 from codegen import cache, isa, scratch, selection, toolchain
 from codegen.__main__ import SHARED_LIBRARIES, main, parse_numbers
+from codegen.forms import form_libraries
 from codegen.library import KernelLibrary
 from codegen.spec import KernelSpec
 
@@ -30,12 +31,19 @@ def test_lists_of_degrees():
 @pytest.mark.parametrize(
     "arguments",
     [["--degrees", text] for text in ("0", "9", "1-999999999", "3-1", "two", "")]
-    + [["--dims", "4"], ["--isa", "sse"], ["--jobs", "0"]],
+    + [["--dims", "4"], ["--isa", "sse"], ["--jobs", "0"], ["--forms", "heat"]],
 )
 def test_bad_options_are_refused_in_one_line(arguments, capsys):
     assert main(arguments) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert arguments[0].strip("-") in line
+
+
+def test_forms_are_generated_when_asked_for(tmp_path):
+    words = "--degrees", "1", "--dims", "2", "--isa", "portable", "--no-compile", "--out", tmp_path
+    succeeds(python("-m", "codegen", *words, "--forms", "elasticity"))
+    expected = [SMALLEST, *form_libraries("elasticity", SMALLEST.spec, isa.PORTABLE)]
+    assert {path.stem for path in tmp_path.glob("*.c")} == {library.name for library in expected}
 
 
 @pytest.mark.slow
