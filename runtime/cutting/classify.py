@@ -10,6 +10,7 @@ from ..base.grid import to_space
 from ..base.intervals import Intervals, Lattice
 from .scene import Scene, scattered_points
 from .terms import INSIDE, UNDECIDED, Terms
+from .witness import CHANGED
 
 _MOST_SAMPLED_CELLS = 2**32
 
@@ -66,8 +67,10 @@ def terms_of_cells(scene: Scene, cells: Array) -> Terms:
         inherited = terms.take(block_of[first])
         states, terms = scene.prune(inherited, cells[first] // size * size, size)
         if (states != UNDECIDED).any():
-            raise ValueError("the level set has changed since it was first called: it must not")
+            raise ValueError(CHANGED)
         block_of, size = inverse, size // 2
+    if not scene.has_bounds:
+        scene.require_unchanged(keys[first], cells[first], terms)
     return terms.take(block_of)
 
 

@@ -1,27 +1,30 @@
 """Polynomial interpolants of the surfaces in cut cells, on parts of a cell where need be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import Array, apply_along, index_box, offsets_of
+from ..base.arrays import Array, apply_along, groups, index_box
 from ..base.grid import lattice_axes, to_space
-from ..shapes.fields import LEVEL_SET, SPHERE, Field
+from ..shapes.fields import LEVEL_SET, Field, Sphere
+from .coarseness import mean_crossings, require_fine_enough
 from .scene import Scene, clear_sign, largest_steps
 from .tables import tables
-from .terms import Terms
+from .terms import OUTSIDE, UNDECIDED, Terms
 
 _HIGHEST_EXACT_DEGREE = 10
 _MAX_DEPTH = 24
+_LEAST_UNDEFINED = 2**-10
 # A cell's pieces stop being halved when this many need it: few if they are rough, as they stay
 # along a crease, and many if their error is already falling at high order.
 _MOST_ROUGH, _MOST_SMOOTH = 24, 600
-_ROUGH_ERROR = 1e-3
+_ROUGH_ERROR, _JUMP_ERROR = 1e-3, 5e-2
 _LOST_ORDER = 100  # times the field's tolerance
 _SAMPLE = np.dtype(
     [("nodes", "i4"), ("first_value", "i8"), ("noise", "f8"), ("slack", "f8"), ("error", "f8")]
     + [("excess", "f8")]  # the error over the tolerance
+    + [("crossings", "f8")]
 )
 
 
@@ -52,7 +55,7 @@ def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces
     cell, lower, done = np.arange(len(cells)), np.zeros(cells.shape), []
     for depth in range(_MAX_DEPTH + 1):
         size, boxes = 0.5**depth, terms.boxes
-        samples = sampler.sample(terms.leaves, (cells[cell] + lower)[boxes], size)
+        samples = sampler.sample_pieces(terms, cells[cell] + lower, size)
         excess = np.maximum.reduceat(samples["excess"], terms.offsets[:-1])
         rough = (np.maximum.reduceat(samples["error"], terms.offsets[:-1]) > _ROUGH_ERROR) & (
             excess > 1
@@ -61,12 +64,17 @@ def make_pieces(scene: Scene, cells: Array, terms: Terms, degree: int) -> Pieces
         crowded |= np.bincount(cell, excess > 1) > _MOST_SMOOTH
         halve = (excess > 1) & ~(crowded[cell] & (rough | (np.bincount(cell) > _MOST_SMOOTH)[cell]))
         halve &= depth < _MAX_DEPTH
+        if depth == 0:
+            busy = np.maximum.reduceat(samples["crossings"], terms.offsets[:-1]) > 1
+        given_up = np.bincount(cell, rough & ~halve, len(cells)) > _MOST_ROUGH
+        require_fine_enough(scene.grid, cells, busy, given_up, len(corners) * halve.sum())
         # High order would only ring where it has failed, and make the quadrature slow.
-        failed = np.flatnonzero(
-            ~halve[boxes] & (samples["error"] > _ROUGH_ERROR) & (samples["excess"] > 1)
-        )
-        corner = (cells[cell] + lower)[boxes[failed]]
-        samples[failed] = sampler.sample(terms.leaves[failed], corner, size, degree=2)
+        failed = ~halve[boxes] & (samples["error"] > _ROUGH_ERROR) & (samples["excess"] > 1)
+        # At a jump even a parabola overshoots, and finds boundary where there is none.
+        for low, members in groups(np.where(samples["error"] > _JUMP_ERROR, 1, 2)[failed]):
+            chosen = np.flatnonzero(failed)[members]
+            corner = (cells[cell] + lower)[boxes[chosen]]
+            samples[chosen] = sampler.sample(terms.leaves[chosen], corner, size, degree=low)
         kept = np.flatnonzero(~halve)
         lost = (excess[kept] > _LOST_ORDER).astype(np.int8)
         columns = cell[kept], lower[kept], np.full(len(kept), size), lost
@@ -93,22 +101,61 @@ class _Sampler:
         self.scene, self.element_degree = scene, element_degree
         self.values: list[Array] = []
 
-    def sample(self, leaves: Array, lower: Array, size: float, degree: int | None = None) -> Array:
+    def sample_pieces(self, terms: Terms, lower: Array, size: float) -> Array:
+        """A surface that no longer matters in a part of a cell is constant there."""
+        boxes = terms.boxes
+        if size == 1:
+            samples = self.sample(terms.leaves, lower[boxes], size)
+            # A function without a value, that no other surface can hide, is refused at once.
+            bare = np.flatnonzero(np.isinf(samples["excess"]) & (terms.counts[boxes] == 1))[:1]
+            self.sample(terms.leaves[bare], lower[boxes[bare]], size, strict=True)
+            return samples
+        states = self.scene.states(terms, lower, np.full(lower.shape, size), sample=False)
+        needed = replace(terms, leaves=np.arange(len(boxes))).prune(states)[1].leaves
+        signs = np.where(states == UNDECIDED, OUTSIDE, states)
+        samples = np.zeros(len(boxes), _SAMPLE)
+        self._keep(samples, np.repeat(signs[:, None], 2**self.scene.grid.dim, axis=1) * 1.0, 2)
+        samples[needed] = self.sample(terms.leaves[needed], lower[boxes[needed]], size)
+        return samples
+
+    def _keep(self, samples: Array, flat: Array, nodes: int) -> None:
+        stored = sum(len(part) for part in self.values)
+        samples["nodes"], samples["first_value"] = (
+            nodes,
+            stored + flat.shape[1] * np.arange(len(flat)),
+        )
+        self.values.append(flat.ravel())
+
+    def sample(
+        self,
+        leaves: Array,
+        lower: Array,
+        size: float,
+        degree: int | None = None,
+        strict: bool = False,
+    ) -> Array:
         samples = np.zeros(len(leaves), _SAMPLE)
         for field, members in self.scene.by_field(leaves):
             default = interpolation_degree(self.scene, field, self.element_degree)
             own_degree, watched = (degree, False) if degree else default
-            samples[members] = self._sample(
-                field, leaves[members], lower[members], size, own_degree + 1, watched
+            points = tables().lobatto_points[own_degree + 1, : own_degree + 1]
+            axes = lattice_axes(self.scene.grid, lower[members], size, points)
+            # Where a function has no value, smaller boxes may show that it is not needed.
+            check = strict or not watched or size < _LEAST_UNDEFINED
+            values = np.ascontiguousarray(self.scene.values(field, leaves[members], axes, check))
+            samples[members] = self._judge(
+                field, leaves[members], lower[members], size, values, watched
             )
         return samples
 
-    def _sample(
-        self, field: Field, leaves: Array, lower: Array, size: float, nodes: int, watched: bool
+    def _judge(
+        self, field: Field, leaves: Array, lower: Array, size: float, values: Array, watched: bool
     ) -> Array:
-        scene, points = self.scene, tables().lobatto_points[nodes, :nodes]
-        values = scene.values(field, leaves, lattice_axes(scene.grid, lower, size, points))
-        flat = values.reshape(len(leaves), -1)
+        scene, nodes = self.scene, values.shape[1]
+        points = tables().lobatto_points[nodes, :nodes]
+        flat = values.reshape(len(leaves), -1)  # a view
+        undefined = np.flatnonzero(~np.isfinite(flat).all(axis=1)) if watched else []
+        flat[undefined] = 1
         if size == 1 and not flat.any(axis=1).all():
             where = checks.show(to_space(scene.grid, lower[np.argmin(flat.any(axis=1))] + 0.5))
             raise ValueError(
@@ -121,6 +168,7 @@ class _Sampler:
         # to a power of two, by a rule whose steps no tidy number lands on.
         samples["noise"] = np.where(noise > 0, np.ldexp(1.0, np.frexp(noise * 0.77)[1]), 0)
         if watched:
+            samples["crossings"] = mean_crossings(values) if size == 1 else 0
             signs = clear_sign(values, slopes.sum(axis=1) / (nodes - 1))
             tail = np.where(signs, 0, _highest_coefficients(flat, nodes, scene.grid.dim))
             tail[tail <= 4 * samples["noise"]] = 0
@@ -131,16 +179,16 @@ class _Sampler:
                 samples["excess"] *= min(1 / size, 256)
             flat[signs != 0] = signs[signs != 0, None]
             samples["noise"][signs != 0] = 0
-        elif field is SPHERE:  # a ball far smaller than the box would drown in its rounding
+            samples["error"][undefined], samples["excess"][undefined] = _JUMP_ERROR, np.inf
+        elif isinstance(
+            field, Sphere
+        ):  # a ball far smaller than the box would drown in its rounding
             round_ones = scene.matrices[leaves, -1].any(axis=1)  # a cylinder has a row of zeros
             tiny = (abs(flat).max(axis=1) > 400) & ~clear_sign(
                 values, slopes.sum(axis=1) / 8
             ).astype(bool)
             samples["excess"] = 2 * (tiny & round_ones)
-        samples["nodes"] = nodes
-        stored = sum(len(part) for part in self.values)
-        samples["first_value"] = stored + offsets_of(np.full(len(flat), flat.shape[1]))[:-1]
-        self.values.append(flat.ravel())
+        self._keep(samples, flat, nodes)
         return samples
 
 

@@ -11,11 +11,14 @@ from ..formulas.functions import require_finite
 from ..shapes.domain import Domain, Frame, surfaces_of
 from ..shapes.extent import scattered_points
 from ..shapes.fields import LEVEL_SET, Field
+from ..shapes.marks import with_marks
 from ..shapes.primitives import box_faces
 from .terms import INSIDE, OUTSIDE, UNDECIDED, Terms
+from .witness import Witness
 
 EPSILON = np.finfo(float).eps
 _SAMPLES = np.linspace(0, 1, 5)
+_WITNESSES = np.array([0.02, 0.35, 0.67, 0.99])
 
 
 class Scene:
@@ -36,6 +39,8 @@ class Scene:
         ]
         self.wall_count = len(leaves)
         leaves += surfaces_of(domain, root)
+        if any(frame.marks for _, frame in leaves):
+            leaves = with_marks(leaves, grid)
         numbers = {field: i for i, field in enumerate(dict.fromkeys(field for field, _ in leaves))}
         self.fields = list(numbers)
         self.field_of = np.array([numbers[field] for field, _ in leaves])
@@ -50,6 +55,7 @@ class Scene:
         self.rounding = 2 * EPSILON * (reach + abs(self.origins))
         # Black boxes are judged by samples on blocks of this many cells a side.
         self._sampled_size = 2 if np.prod(grid.cells, dtype=float) > 2**17 else 1
+        self._witness = Witness()
 
     @property
     def has_bounds(self) -> bool:
@@ -65,7 +71,30 @@ class Scene:
     def values(
         self, field: Field, leaves: Array, axes: Sequence[Array], check: bool = True
     ) -> Array:
-        """Surfaces of one field, negative inside the domain. Entry i of `axes` is for leaves[i]."""
+        """Surfaces of one field, negative inside the domain. Entry i of `axes` is for leaves[i].
+
+        A lone point without a value, as in sin(x) / x, takes that of its surroundings.
+        """
+        values = self._values(field, leaves, axes)
+        if field.is_level_set and not np.isfinite(values).all():
+            at = np.nonzero(~np.isfinite(values))
+            points = np.array([np.broadcast_to(axis, values.shape)[at] for axis in axes])
+            values[at] = self._limits(field, leaves[at[0]], points)
+        return require_finite(values, LEVEL_SET, axes) if check else values
+
+    def _limits(self, field: Field, leaves: Array, points: Array) -> Array:
+        step = self.grid.spacing[:, None] * scattered_points(1, self.grid.dim).T
+        ahead, behind, just_ahead, just_behind = (
+            self._values(field, leaves, list(points + distance * step))
+            for distance in (1e-6, -1e-6, 1e-13, -1e-13)
+        )
+        with np.errstate(all="ignore"):
+            mean = np.where(abs(ahead - behind) < abs(ahead + behind), (ahead + behind) / 2, np.nan)
+        for other in (just_ahead, just_behind, ahead, behind):
+            mean = np.where(np.isfinite(mean), mean, other)
+        return mean
+
+    def _values(self, field: Field, leaves: Array, axes: Sequence[Array]) -> Array:
         column = (-1,) + (1,) * (axes[0].ndim - 1)
         matrices, origins = self.matrices[leaves], self.origins[leaves]
         shifted = [axis - origins[:, j].reshape(column) for j, axis in enumerate(axes)]
@@ -77,15 +106,14 @@ class Scene:
             for row in matrices.transpose(1, 0, 2)
         ]
         shape = np.broadcast_shapes(*(axis.shape for axis in axes))
-        values = np.broadcast_to(field.values(own), shape) * self.signs[leaves].reshape(column)
-        return require_finite(values, LEVEL_SET, axes) if check else values
+        return np.broadcast_to(field.values(own), shape) * self.signs[leaves].reshape(column)
 
     def point_values(self, leaves: Array, points: Array, check: bool = True) -> Array:
-        """Surface leaves[i] at points[i]."""
+        """Surface leaves[i] at points[i]. With `check`, a point without a value is outside."""
         values = np.empty(len(leaves))
         for field, members in self.by_field(leaves):
-            values[members] = self.values(field, leaves[members], list(points[members].T), check)
-        return values
+            values[members] = self.values(field, leaves[members], list(points[members].T), False)
+        return np.where(np.isfinite(values), values, 1.0) if check else values
 
     def contains(self, terms: Terms, points: Array) -> Array:
         """Whether each point satisfies its own expression."""
@@ -95,15 +123,32 @@ class Scene:
     def prune(self, terms: Terms, lower: Array, size: int) -> tuple[Array, Terms]:
         """Decide what can be decided on closed blocks of `size` cells a side."""
         sizes = np.minimum(size, np.array(self.grid.cells) - lower)
+        return terms.prune(self.states(terms, lower, sizes, size <= self._sampled_size))
+
+    def states(self, terms: Terms, lower: Array, sizes: Array, sample: bool) -> Array:
+        """Of each term on its closed box. Black boxes stay undecided unless we `sample`."""
         states, boxes = np.full(len(terms.leaves), UNDECIDED, np.int8), terms.boxes
         for field, members in self.by_field(terms.leaves):
-            if field.has_bounds or size <= self._sampled_size:
+            if field.has_bounds or sample:
                 decide = self._bounded if field.has_bounds else self._sampled
                 for part in chunks(len(members), 16 if field.has_bounds else 128):
                     chosen = members[part]
                     at = boxes[chosen]
                     states[chosen] = decide(field, terms.leaves[chosen], lower[at], sizes[at])
-        return terms.prune(states)
+        return states
+
+    def require_unchanged(self, keys: Array, cells: Array, terms: Terms) -> None:
+        """The black boxes must give in each cell what they gave there at first."""
+        sums, boxes = np.zeros((2, len(keys))), terms.boxes
+        for field, members in self.by_field(terms.leaves):
+            for part in chunks(0 if field.has_bounds else len(members), 128):
+                chosen = members[part]
+                axes = lattice_axes(self.grid, cells[boxes[chosen]], 1.0, _WITNESSES)
+                values = self.values(field, terms.leaves[chosen], axes, check=False)
+                flat = np.nan_to_num(values, posinf=0, neginf=0).reshape(len(chosen), -1)
+                weights = 1 + scattered_points(flat.shape[1], 1)[:, 0]
+                np.add.at(sums.T, boxes[chosen], (np.array([flat, abs(flat)]) @ weights).T)
+        self._witness.confirm(keys, *sums)
 
     def _bounded(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
         centres = to_space(self.grid, lower + sizes / 2) - self.origins[leaves]
@@ -116,7 +161,9 @@ class Scene:
         )
 
     def _sampled(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
-        values = self.values(field, leaves, lattice_axes(self.grid, lower, sizes, _SAMPLES))
+        axes = lattice_axes(self.grid, lower, sizes, _SAMPLES)
+        values = self.values(field, leaves, axes, check=False)
+        values[np.isinf(values)] = np.nan  # which decides nothing
         return clear_sign(values, largest_steps(values, np.ones(len(_SAMPLES) - 1)).sum(axis=1))
 
     def fingerprint(self) -> list[object]:

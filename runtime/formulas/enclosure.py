@@ -1,23 +1,31 @@
 """Interval arithmetic: bounds on an expression over boxes. NaN stands for "unknown"."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from .expression import ASSOCIATIVE, FUNCTIONS, Expression
+from .expression import ASSOCIATIVE, FUNCTIONS, Expression, combine
 
 Range = tuple[Any, Any]
-_RISING = ("sqrt", "cbrt", "exp", "log", "asin", "atan", "sinh", "tanh")
+EVERYWHERE = [(np.float64(-1e50), np.float64(1e50))] * 3
+_RISING = ("sqrt", "cbrt", "exp", "log", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh")
 
 
-def enclose(expression: Expression, axes: Sequence[Range]) -> Range:
+def enclose(
+    expression: Expression, axes: Sequence[Range], known: Mapping[Expression, Range] | None = None
+) -> Range:
+    """`known` has the bounds of some parts of the expression."""
     name = expression.operation
+    if known and expression in known:
+        return known[expression]
     if not expression.arguments:
         value = np.float64(expression.value)
         return (value, value) if expression.is_constant else axes[int(value)]
-    parts = [enclose(argument, axes) for argument in expression.arguments]
+    if name == "pow" and (squared := _squared_quotient(*expression.arguments)):
+        return enclose(squared, axes, known)
+    parts = [enclose(argument, axes, known) for argument in expression.arguments]
     low, high = parts[0]
     if name == "mul":
         return reduce(_product, parts)
@@ -47,8 +55,29 @@ def enclose(expression: Expression, axes: Sequence[Range]) -> Range:
             return _cosine(low, high)
         case "tan":
             same_branch = np.round(low / np.pi) == np.round(high / np.pi)
-            return _known_where(same_branch, np.tan(low), np.tan(high))
+            return _unless(~same_branch & (low <= high), np.tan(low), np.tan(high))
+        case "below":
+            least, most = np.minimum(parts[1][0], 0), np.maximum(parts[1][1], 1)
+            return (
+                np.where(high < 0, 1, np.where(low > 0, 0, least)) + 0 * np.sign(low),
+                np.where(high < 0, 1, np.where(low > 0, 0, most)) + 0 * np.sign(high),
+            )
+        case "where":
+            first = [np.where(high > 0, a, b) for a, b in zip(*parts[1:], strict=True)]
+            second = [np.where(low > 0, a, b) for a, b in zip(*parts[1:], strict=True)]
+            return _known_where(low <= high, *_hull(first + second))
     return _angle(*parts)
+
+
+def _squared_quotient(base: Expression, exponent: Expression) -> Expression | None:
+    """An even power of a quotient as a quotient of powers, which is large near its poles."""
+    if base.operation not in ("div", "tan") or not exponent.is_constant or exponent.value % 2:
+        return None
+    parts = base.arguments
+    if base.operation == "tan":
+        parts = combine("sin", *parts), combine("cos", *parts)
+    powers = (Expression("pow", (part, exponent)) for part in parts)
+    return Expression("div", tuple(powers))
 
 
 def magnitude(values: Range) -> Range:
@@ -70,13 +99,23 @@ def _hull(values: Sequence[Any]) -> Range:
     return reduce(np.minimum, values), reduce(np.maximum, values)
 
 
+def _unless(unbounded: Any, low: Any, high: Any) -> Range:
+    return np.where(unbounded, -np.inf, low), np.where(unbounded, np.inf, high)
+
+
 def _product(first: Range, second: Range) -> Range:
-    return _hull([a * b for a in first for b in second])
+    low, high = _hull([a * b for a in first for b in second])
+    if not np.isnan(low).any():
+        return low, high
+    # Zero times an end at infinity is zero.
+    return _hull(
+        [np.where(np.isnan(a * b) & ~np.isnan(a + b), 0.0, a * b) for a in first for b in second]
+    )
 
 
 def _reciprocal(values: Range) -> Range:
     low, high = values
-    return _known_where((low >= 0) | (high < 0), 1 / high, 1 / (low + 0.0))
+    return _unless((low < 0) & (high >= 0), *_known_where(True, 1 / high, 1 / (low + 0.0)))
 
 
 def _power(base: Range, exponent: float) -> Range:

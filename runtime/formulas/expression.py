@@ -27,6 +27,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
 }
 BINARY: dict[str, Callable[..., Any]] = {"div": np.divide, "pow": np.power, "atan2": np.arctan2}
 ASSOCIATIVE: dict[str, Callable[..., Any]] = {
@@ -35,6 +38,12 @@ ASSOCIATIVE: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+_PIECEWISE: dict[str, Callable[..., Any]] = {
+    "below": lambda a, at_zero: np.heaviside(-a, at_zero),
+    "where": lambda condition, a, b: np.where(condition, a, b) + 0 * condition,  # keeps its NaN
+    "angle": np.arctan2,  # used only away from its branch cut
+}
+_OF_FIXED_COUNT = FUNCTIONS | BINARY | _PIECEWISE
 
 
 class TooComplex(ValueError):
@@ -73,7 +82,7 @@ class Expression:
             return reduce(ASSOCIATIVE[self.operation], values)
         if self.operation == "pow" and self.arguments[1].is_constant:
             return np.asarray(next(values)) ** self.arguments[1].value  # has fast paths
-        return (FUNCTIONS | BINARY)[self.operation](*values)
+        return _OF_FIXED_COUNT[self.operation](*values)
 
     def degree(self) -> int | None:
         """The total degree, if this is a polynomial."""
@@ -105,9 +114,9 @@ def combine(operation: str, *arguments: Expression) -> Expression:
     if operation == "hypot":
         return combine("sqrt", combine("add", *(combine("pow", a, constant(2)) for a in arguments)))
     if operation == "mul" and len(arguments) == 2 and arguments[0] == arguments[1]:
-        return combine(
-            "pow", arguments[0], constant(2)
-        )  # whose bounds know that it is not negative
+        return combine("pow", arguments[0], constant(2))  # whose bounds are never negative
+    if operation == "where" and arguments[0].is_constant:
+        return arguments[1 if arguments[0].value else 2]
     if operation in ASSOCIATIVE:
         nested = (a.arguments if a.operation == operation else (a,) for a in arguments)
         arguments = tuple(item for items in nested for item in items)
@@ -131,3 +140,8 @@ def negate(expression: Expression) -> Expression:
 
 def subtract(first: Expression, second: Expression) -> Expression:
     return combine("add", first, negate(second))
+
+
+def sign(expression: Expression) -> Expression:
+    step = combine("below", expression, constant(0.5))
+    return combine("add", constant(1), combine("mul", constant(-2), step))

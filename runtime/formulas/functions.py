@@ -14,6 +14,9 @@ from .expression import Expression, constant
 from .parser import parse
 from .translate import Lambdified, from_sympy
 
+_CHECKED_CALLS = 2
+_CHECKED_SHARES = np.arange(1, 9) * 0.618034 % 1  # of the way through the points
+
 
 def as_callable(source: Any, name: str) -> Callable[..., Any]:
     sympy = sys.modules.get("sympy")  # without it loaded, nothing can be an expression
@@ -47,33 +50,87 @@ def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]
         return {}
 
 
-def sample(function: Callable[..., Any], name: str, axes: Sequence[Array], **extra: Any) -> Array:
-    """Call a user's function on coordinates that broadcast, and check what it returns."""
-    shape = np.broadcast_shapes(*(axis.shape for axis in axes))
-    if 0 in shape:
-        return np.zeros(shape)
-    if isinstance(function, Expression):
-        function.require_dim(len(axes), name)
-        return np.broadcast_to(function(*axes), shape)
-    flat = [np.broadcast_to(axis, shape).flatten() for axis in axes]
-    try:
-        with np.errstate(all="ignore"):
-            result = function(*flat, **extra)
-    except Exception as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(
-            f"{name} raised {type(error).__name__}: {error} (it was called with "
-            f"{len(axes)} NumPy arrays, one for each coordinate)"
-        ) from error
-    values = checks.real_array(result, f"the result of {name}")
-    if values.ndim == 0:
-        return np.broadcast_to(values, shape)
-    if values.shape != flat[0].shape:
+def refuse_unsigned(values: Any, name: str) -> None:
+    if (dtype := np.asarray(values).dtype).kind == "u":
         raise ValueError(
-            f"{name} returned shape {values.shape} for coordinates of shape {flat[0].shape}: "
-            "it must return one value for each point"
+            f"{name} must not be unsigned: {dtype} is never negative, and wraps round when a level "
+            "is subtracted. Convert first, as in values.astype(float) - 128"
         )
-    return values.reshape(shape)
+
+
+class Sampler:
+    """Calls a user's function on coordinates that broadcast, and checks what it returns."""
+
+    def __init__(self, function: Callable[..., Any], name: str, signed: bool = False) -> None:
+        self.function, self.name, self._signed = function, name, signed
+        self._checks_left = _CHECKED_CALLS
+
+    def __call__(self, axes: Sequence[Array], **extra: Array) -> Array:
+        """The last index of each of `extra` is the point's."""
+        shape = np.broadcast_shapes(*(axis.shape for axis in axes))
+        if 0 in shape:
+            return np.zeros(shape)
+        if isinstance(self.function, Expression):
+            self.function.require_dim(len(axes), self.name)
+            return np.broadcast_to(self.function(*axes), shape)
+        spread = [np.broadcast_to(axis, shape) for axis in axes]
+        values = self._at([axis.flatten() for axis in spread], extra)
+        if self._checks_left and len(values) > 1:
+            self._checks_left -= 1
+            values = values.copy()  # the function may use its array again
+            self._require_pointwise(np.reshape(spread, (len(axes), -1)), values, extra)
+        return values.reshape(shape)
+
+    def _at(self, flat: Sequence[Array], extra: Mapping[str, Array]) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                result = self.function(*flat, **{key: a.copy() for key, a in extra.items()})
+        except Exception as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(
+                f"{self.name} raised {type(error).__name__}: {error} (it was called with "
+                f"{len(flat)} NumPy arrays, one for each coordinate, so it needs np.sin, "
+                "np.maximum and np.where in place of math.sin, max and if)"
+            ) from error
+        values = checks.real_array(result, f"the result of {self.name}")
+        if self._signed:
+            refuse_unsigned(result, f"the result of {self.name}")
+        if values.ndim and values.shape != flat[0].shape:
+            raise ValueError(
+                f"{self.name} returned shape {values.shape} for coordinates of shape "
+                f"{flat[0].shape}: it must return one value for each point"
+            )
+        return np.broadcast_to(values, flat[0].shape)
+
+    def _require_pointwise(self, points: Array, values: Array, extra: Mapping[str, Array]) -> None:
+        """A point must have the same value alone as among others."""
+
+        def alone(i: int, shift: Array | float = 0.0) -> float:
+            own = {key: array[..., [i]] for key, array in extra.items()}
+            try:
+                return float(self._at(list((points[:, i] + shift)[:, None]), own)[0])
+            except (TypeError, ValueError):  # it wants more points, which proves nothing
+                return float(values[i])
+
+        finite = np.isfinite(values)
+        slack = 1e-6 * abs(values[finite]).max(initial=0)
+        step = 1e-5 * np.ptp(points, axis=1) + 1e-13 * abs(points).max(axis=1)
+        central = abs(points - points.mean(axis=1, keepdims=True)).sum(axis=0).argmin()
+        spread = (_CHECKED_SHARES * len(values)).astype(int)
+        chosen = *points.argmin(axis=1), *points.argmax(axis=1), central, *spread
+        for i in dict.fromkeys(i for i in chosen if finite[i]):
+            value = alone(i)
+            if abs(value - values[i]) <= slack:
+                continue
+            is_rounding = abs(value - values[i]) <= abs(alone(i, step) - value)
+            is_random = np.isfinite(value) and alone(i) != value
+            if not (is_rounding or is_random):
+                raise ValueError(
+                    f"{self.name} gives {value:.6g} at {checks.show(points[:, i])} alone, but "
+                    f"{values[i]:.6g} among other points. It is called with arrays of many points, "
+                    "and must not reduce over them: write np.linalg.norm([x, y], axis=0) or "
+                    "np.hypot(x, y), and np.max([x, y], axis=0) or np.maximum(x, y)"
+                )
 
 
 def require_finite(values: Array, name: str, axes: Sequence[Array]) -> Array:
@@ -92,7 +149,8 @@ class Data:
         self.function, self.name = as_callable(source, name), name
         self.is_zero = isinstance(self.function, Expression) and self.function == constant(0)
         self._wants_normal = "normal" in _parameters(self.function)
+        self._sample = Sampler(self.function, name)
 
     def __call__(self, axes: Sequence[Array], normals: Array | None = None) -> Array:
-        extra = {"normal": normals.T.copy()} if self._wants_normal and normals is not None else {}
-        return require_finite(sample(self.function, self.name, axes, **extra), self.name, axes)
+        extra = {"normal": normals.T} if self._wants_normal and normals is not None else {}
+        return require_finite(self._sample(axes, **extra), self.name, axes)

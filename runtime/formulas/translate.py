@@ -19,6 +19,7 @@ from .expression import (
     combine,
     constant,
     negate,
+    sign,
     subtract,
     variable,
 )
@@ -28,6 +29,8 @@ _UFUNCS = {function: name for name, function in _OPERATIONS.items()} | {np.hypot
 _COMPOUND: dict[Any, Callable[..., Expression]] = {
     np.subtract: subtract,
     np.negative: negate,
+    np.sign: sign,
+    np.fabs: lambda a: combine("abs", a),
     np.square: lambda a: combine("pow", a, constant(2)),
 }
 

@@ -1,32 +1,44 @@
-"""Splitting a level set at min, max and abs, since no polynomial follows a crease."""
+"""Splitting a level set at min, max, abs and jumps, since no polynomial follows those."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..formulas.enclosure import enclose
+from ..base.arrays import Array
+from ..formulas.clamps import without_clamps
+from ..formulas.enclosure import EVERYWHERE, enclose
 from ..formulas.expression import Expression, TooComplex, combine, constant, negate, subtract
+from ..formulas.jumps import without_jump
+from ..formulas.rewriting import linear_form
 from .domain import Combination, Domain
+from .extent import scattered_points
 
 _MOST_NEW_PIECES = 256  # a sum of n absolute values has 2ⁿ pieces
 
 
 def split_at_creases(
-    expression: Expression, surface: Callable[[Expression], Domain], as_given: bool
+    expression: Expression, surface: Callable[[Expression], Domain], as_given: bool, probes: Array
 ) -> Domain:
     """The set where the expression is negative, from the sets of its smooth pieces."""
     budget = _MOST_NEW_PIECES + expression.nodes
+    # Many more points, over the whole box that the few probes are spread in.
+    spread = 1.3 * scattered_points(2048, probes.shape[1]) - 0.15
+    points = (probes.min(axis=0) + np.ptp(probes, axis=0) * spread).T
 
     def build(part: Expression) -> Domain:
         nonlocal budget
         budget -= 1
         if budget < 0:
             raise TooComplex
+        if part.operation not in ("min", "max"):
+            part = without_clamps(part) or part
         lifted = _lift(part)
-        if lifted.operation not in ("min", "max"):
-            return surface(part if as_given else _without_root(part))
-        return Combination(lifted.operation == "min", *map(build, lifted.arguments))
+        if lifted.operation in ("min", "max"):
+            return Combination(lifted.operation == "min", *map(build, lifted.arguments))
+        if smoother := without_jump(part, points):
+            return build(smoother)
+        return surface(part if as_given else _without_root(part))
 
     try:
         return build(expression)
@@ -60,28 +72,16 @@ def _slope(node: Expression, i: int) -> float:
     return 0
 
 
-def _linear_form(node: Expression) -> tuple[float, Expression, float]:
-    """a, e and b such that the node is a e + b."""
-    variables = [argument for argument in node.arguments if not argument.is_constant]
-    if node.operation not in ("add", "mul") or len(variables) != 1:
-        return 1.0, node, 0.0
-    a, core, b = _linear_form(variables[0])
-    numbers = [argument.value for argument in node.arguments if argument.is_constant]
-    if node.operation == "add":
-        return a, core, b + sum(numbers)
-    return a * math.prod(numbers), core, b * math.prod(numbers)
-
-
 def _without_root(node: Expression) -> Expression:
     """√p - r has the zeros and signs of p - r², which is smooth at the centre too."""
-    a, core, b = _linear_form(node)
+    a, core, b = linear_form(node)
     is_root = core.operation == "sqrt" or (
         core.operation == "pow" and core.arguments[1] == constant(0.5)
     )
     if not is_root or np.sign(a) * np.sign(b) >= 0:
         return node
     with np.errstate(all="ignore"):
-        least, _ = enclose(core.arguments[0], [(np.float64(-1e50), np.float64(1e50))] * 3)
+        least, _ = enclose(core.arguments[0], EVERYWHERE)
     if not least >= 0:  # where the root is NaN, the user must hear of it
         return node
     difference = subtract(core.arguments[0], constant((b / a) * (b / a)))

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..formulas.enclosure import Range, enclose, squared_norm
 from ..formulas.expression import Expression
-from ..formulas.functions import sample
+from ..formulas.functions import Sampler
 
 LEVEL_SET = "the level set"
 
@@ -81,12 +81,12 @@ class Function(Field):
     is_level_set = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+        self.function, self._sample = function, Sampler(function, LEVEL_SET, signed=True)
         self.has_bounds = isinstance(function, Expression)
         self.degree = function.degree() if isinstance(function, Expression) else None
 
     def values(self, axes: Sequence[Array]) -> Array:
-        return sample(self.function, LEVEL_SET, axes)
+        return self._sample(axes)
 
     def bounds(self, axes: Sequence[Range]) -> Range:
         assert isinstance(self.function, Expression)

@@ -7,8 +7,8 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array
 from ..formulas.expression import Expression
-from ..formulas.functions import as_callable, coordinates_needed
-from ..formulas.parser import has_relation, parse
+from ..formulas.functions import as_callable, coordinates_needed, refuse_unsigned
+from ..formulas.parser import is_condition, parse
 from ..formulas.translate import trace
 from .creases import split_at_creases
 from .domain import Children, Combination, Domain, Frame, Surface
@@ -45,7 +45,7 @@ class LevelSet(Domain):
                 "lower, upper and spacing describe samples: pass an array, or omit them"
             )
         else:
-            if isinstance(function, str) and flipped and has_relation(function):
+            if isinstance(function, str) and flipped and is_condition(function, LEVEL_SET):
                 raise ValueError("an inequality says what is inside: leave out inside='positive'")
             body = ~_Sign(function) if flipped else _Sign(function)
         self._body = body if name is None else body.named(name)
@@ -72,16 +72,20 @@ class _Sign(Domain):
             return Surface(Function(function), np.eye(frame.dim), np.zeros(frame.dim))
 
         tree: Any = self.function
+        probes = (frame.probes - frame.origin) @ frame.matrix.T
         if not isinstance(tree, Expression):
-            tree = trace(tree, (frame.probes - frame.origin) @ frame.matrix.T)
+            tree = trace(tree, probes)
         if tree is None:
             return [(surface(self.function), frame)]
         tree.require_dim(frame.dim, LEVEL_SET)
-        return [(split_at_creases(tree, surface, frame.as_given), frame)]
+        return [(split_at_creases(tree, surface, frame.as_given, probes), frame)]
 
 
 def _from_samples(values: Any, flipped: bool, lower: Any, upper: Any, spacing: Any) -> Domain:
+    if getattr(values, "dtype", None) == np.bool_:
+        raise TypeError("samples must hold real numbers, not bool: for a mask, use Scan(mask)")
     samples = checks.real_array(values, "samples")
+    refuse_unsigned(values, "samples")
     if samples.ndim not in (2, 3) or min(samples.shape) < 2:
         raise ValueError(f"samples must be 2D or 3D with 2 or more a side, not {samples.shape}")
     if not np.isfinite(samples).all():
