@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from functools import partial
+from itertools import product
 
-from ..access import IndexedRows
+from ..access import IndexedRows, RunRows
 from ..contraction import Table, contract
-from ..ir import Line, Position, Program
+from ..ir import Line, Position, Program, Statement, drop_unused
 from ..spec import KernelSpec
 from .integrand import Entry, Integrand, Quantity
 from .polynomial import Polynomial, is_one
@@ -29,12 +31,12 @@ def along(values: Sequence[str], stride: int, length: int, apply: LineMap) -> li
 class Batch:
     """Work within a slice is straight-line code; slices, columns and components are loops."""
 
-    def __init__(self, integrand: Integrand, spec: KernelSpec, lanes: int) -> None:
-        self.integrand, self.spec, self.lanes = integrand, spec, lanes
+    def __init__(self, integrand: Integrand, spec: KernelSpec, lanes: int, whole: bool) -> None:
+        self.integrand, self.spec, self.lanes, self.whole = integrand, spec, lanes, whole
         self.program = Program(unrolled=False)
         self.factors: dict[Polynomial, int] = {}
         self.slice_size = spec.cell_rows
-        self._rows = IndexedRows(self.program, lanes)
+        self._stages: list[tuple[int, bool | None]] = [(0, None)]
         self._slot_size = 0
 
     def reserve(self, slots: int, layers: int) -> None:
@@ -57,17 +59,32 @@ class Batch:
 
     def gathered(self) -> Iterator[tuple[Position, Position, list[str]]]:
         """The nodal values of each component in each slice."""
-        for component, layer, rows in self._slices("u", "source"):
-            yield component, layer, [v for r in rows for v in self._rows.gather(r, self.spec.nodes)]
+        for access in self._accesses():
+            for component, layer, rows in self._slices("u", "source"):
+                values = [v for row in rows for v in access.gather(row, self.spec.nodes)]
+                self._fetch_rows("u", rows)
+                yield component, layer, values
 
     def scatter(self, result: Callable[[Position, Position], list[str]]) -> None:
         """Add result(component, layer) to w."""
-        n = self.spec.nodes
-        self.program.effect("mute", "cell", str(self.program.arrays["cell"]), "count - first")
-        for component, layer, rows in self._slices("w", "destination"):
-            values = result(component, layer)
-            for i, row in enumerate(rows):
-                self._rows.scatter(row, values[i * n : (i + 1) * n])
+        p, n = self.program, self.spec.nodes
+        p.effect("mute", "cell", str(p.arrays["cell"]), "count - first")
+        for access in self._accesses():
+            for component, layer, rows in self._slices("w", "destination"):
+                values = result(component, layer)
+                for i, row in enumerate(rows):
+                    with self._carrying(row) if isinstance(access, RunRows) else nullcontext():
+                        access.scatter(row, values[i * n : (i + 1) * n])
+                self._fetch_rows("w", rows)
+
+    def stages(self) -> list[tuple[bool | None, list[Statement]]]:
+        """The program's parts, each for a run of cells (True), for other batches, or for all."""
+        starts = [start for start, _ in self._stages]
+        bounds = zip(self._stages, [*starts[1:], None], strict=True)
+        parts = [(in_run, self.program.body[start:end]) for (start, in_run), end in bounds]
+        for _, body in parts:
+            drop_unused(body)
+        return [(in_run, body) for in_run, body in parts if body]
 
     def sweep(self, matrix: Table, values: Sequence[str], axis: int) -> list[str]:
         n = self.spec.nodes
@@ -123,6 +140,32 @@ class Batch:
         lines = -(-size // (8 * parts))
         if lines:
             self.program.effect("fetch_lines", "data", str(part * 8 * lines + size), str(lines))
+
+    def _accesses(self) -> Iterator[IndexedRows | RunRows]:
+        """Whole cells mostly follow one another along x, and are then much cheaper to move."""
+        p = self.program
+        if self.whole:
+            self._stages.append((len(p.body), True))
+            yield RunRows(p, self.lanes, self.spec.degree)
+            self._stages.append((len(p.body), False))
+        yield IndexedRows(p, self.lanes)
+        self._stages.append((len(p.body), None))
+
+    @contextmanager
+    def _carrying(self, row: Position) -> Iterator[None]:
+        """A run here is one batch: nothing is handed in, and its last node is added at once."""
+        p, end = self.program, self.lanes * self.spec.degree
+        carry = f"{p.array('carry', self.spec.cell_rows)}[{row}]"
+        p.effect("assign", carry, Fraction(0))
+        yield
+        p.effect("add_last_lane", f"w + row[{row}] + {end}", carry)
+
+    def _fetch_rows(self, vector: str, rows: Sequence[Position]) -> None:
+        """What follows the last cell along x: the processor cannot track so many rows."""
+        if self.whole:
+            for row, start in product(rows, range(0, self.lanes * self.spec.degree, 8)):
+                last = f"{vector} + lane[LANES - 1][{row}]"
+                self.program.effect("prefetch", last, str(8 * (start + self.spec.degree + 8)))
 
     def _slices(
         self, vector: str, origin: str

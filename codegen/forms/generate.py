@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ir import drop_unused
+from ..ir import count_flops
 from ..render import environment, literal
 from .batch import Batch
 from .gauss import gauss
@@ -24,18 +24,21 @@ LAST_MODAL_DEGREE = 4
 def form_files(library: "FormLibrary") -> dict[str, str]:
     spec, whole = library.spec, library.kernel in library.form.whole_cell_kernels
     integrand = derive(library.form, library.kernel, spec.dim)
-    batch = Batch(integrand, spec, library.isa.lanes)
+    batch = Batch(integrand, spec, library.isa.lanes, whole)
     if library.kernel == "interior" and spec.degree <= LAST_MODAL_DEGREE:
         modal(batch)
     else:
         (gauss if whole else moments)(batch)
-    drop_unused(batch.program.body)
+    stages = batch.stages()
     width = len(library.form.parameters) + spec.dim
     context = {
         "library": library,
         "spec": spec,
         "isa": library.isa,
-        "program": batch.program,
+        "arrays": batch.program.arrays,
+        "stages": stages,
+        "whole": whole,
+        "flops": sum(count_flops(body) for in_run, body in stages if not in_run),
         "fields": integrand.fields,
         "constant": any(term[0] == integrand.fields for term in integrand.terms),
         "points": (spec.nodes if whole else spec.points) ** spec.dim,

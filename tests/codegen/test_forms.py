@@ -100,8 +100,8 @@ CASES = [
     *cases("elasticity", 2, 1, kernels=["interior", "cut"]),
     *cases("elasticity", 2, 5, kernels=["interior"]),
     *cases("diffusion", 3, 2, kernels=["varying"]),
-    *cases("diffusion", 2, 1),
-    *cases("anisotropic", 2, 2),
+    *cases("diffusion", 2, 1, kernels=["varying_reaction", "interior", "cut", "fixed"]),
+    *cases("anisotropic", 2, 2, kernels=["interior", "cut", "fixed"]),
     *(case for isa in OTHERS for case in cases("elasticity", 2, 2, isa)),
 ]
 
@@ -110,7 +110,7 @@ CASES = [
 def test_kernels_and_coefficients_match_a_plain_assembler(name, kernel, d, k, isa):
     random, lanes = np.random.default_rng(1), ISAS[isa].lanes
     form = CompiledForm(ALL_FORMS[name], KernelSpec(d, k), ISAS[isa])
-    compiled, count = form[kernel], 2 * lanes + 1
+    compiled, count = form[kernel], 3 * lanes + 1
     jets, weights = basis(d, k, whole=kernel not in ("cut", "fixed", "slip"))
     shape = (count, len(weights))
     case = nitsche_case if kernel in ("fixed", "slip") else volume_case
@@ -124,6 +124,9 @@ def test_kernels_and_coefficients_match_a_plain_assembler(name, kernel, d, k, is
     assert abs(claimed - tensor).max() <= 1e-14 * abs(tensor).max()
 
     rows = random.integers(0, 200, (count, (k + 1) ** (d - 1)), dtype=np.int32)
+    # A batch that runs along x, one that does but for its last row, and scattered cells.
+    rows[: 2 * lanes] = rows[0] // 2 + k * np.arange(2 * lanes)[:, None]
+    rows[2 * lanes - 1, -1] += 1
     nodes = (rows[..., None] + np.arange(k + 1)).reshape(count, -1)
     u, w = random.normal(size=(2, form.components, 200 + k))
     at_points = np.einsum("bpn,jcn->cpjb", jets, u[:, nodes])
@@ -131,9 +134,9 @@ def test_kernels_and_coefficients_match_a_plain_assembler(name, kernel, d, k, is
     expected = w.copy()
     np.add.at(expected, (slice(None), nodes), np.einsum("apn,cpia->icn", jets, tested))
 
-    padded = np.zeros((len(data), 3 * lanes, len(weights)))
+    padded = np.zeros((len(data), 4 * lanes, len(weights)))
     padded[:, :count] = np.reshape(data, (len(data), *shape))
-    packed = padded.reshape(len(data), 3, lanes, len(weights)).transpose(1, 0, 3, 2).copy()
+    packed = padded.reshape(len(data), 4, lanes, len(weights)).transpose(1, 0, 3, 2).copy()
     factors = compiled.factors(dict(zip(form.parameters, VALUES, strict=True)), SIDES[:d])
     pointers = [compiled.ffi.from_buffer("double[]", a) for a in (factors, packed, u, w)]
     starts = compiled.ffi.from_buffer("int32_t[]", rows)
