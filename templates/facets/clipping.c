@@ -39,12 +39,14 @@ INLINE vector meeting(vector low, vector high, int axis, double plane, double ro
   return point;
 }
 
-/* Keeps what is above the plane if `sign` is 1, and below if it is -1. */
+/* Keeps what is above the plane if `sign` is 1, and below if it is -1. Rounding can put many
+ * corners in the plane; the area between those counts as below. */
 INLINE int clip(const ring *in, int axis, double plane, double sign, double rounding, ring *out) {
   out->count = 0;
-  for (int i = 0; i < in->count; ++i) {
+  for (int i = 0, last = in->count - 1; i < in->count; last = i++) {
     const vector a = in->at[i], b = in->at[after(i, in->count)];
-    if (sign * (a.x[axis] - plane) >= 0) extend(out, a);
+    const int is_end = sign < 0 || most(in->at[last].x[axis], b.x[axis]) > plane;
+    if (a.x[axis] == plane ? is_end : sign * (a.x[axis] - plane) > 0) extend(out, a);
     if (a.x[axis] < plane && b.x[axis] > plane) extend(out, meeting(a, b, axis, plane, rounding));
     if (a.x[axis] > plane && b.x[axis] < plane) extend(out, meeting(b, a, axis, plane, rounding));
   }

@@ -45,7 +45,7 @@ def test_measures_and_pieces_are_the_faces_own(d):
 
 
 @both
-@pytest.mark.parametrize("angle", [1e-13, 1e-11, 1e-8, math.pi / 4, 1.0])
+@pytest.mark.parametrize("angle", [1e-13, 3e-12, 1e-11, 1e-8, math.pi / 4, 1.0])
 def test_measures_and_pieces_survive_turning(d, angle):
     for domain, pieces in hard_solids(d):
         turned = domain.rotate(angle, (1, 2, 0) if d == 3 and angle != math.pi / 4 else None)
