@@ -37,7 +37,7 @@ def box_faces(lower: Array, upper: Array) -> list[Surface]:
     ]
 
 
-def _basis_about(axis: Array) -> Array:
+def basis_about(axis: Array) -> Array:
     """Orthonormal rows, the last of which is `axis`."""
     first = np.cross(np.eye(3)[np.argmin(abs(axis))], axis)
     first /= np.linalg.norm(first)
@@ -98,7 +98,7 @@ class Cylinder(Shape):
     ) -> None:
         center, axis = checks.coordinates(center, "center", 3), checks.direction(axis, "axis", 3)
         radius = checks.positive(radius, "radius")
-        surfaces = [Surface(SPHERE, _basis_about(axis)[:2] / radius, center, "side")]
+        surfaces = [Surface(SPHERE, basis_about(axis)[:2] / radius, center, "side")]
         if length is not None:
             half = checks.positive(length, "length") / 2 * axis
             surfaces.append(Surface(PLANE, -axis[None], center - half, "bottom"))
@@ -123,7 +123,7 @@ class Torus(Shape):
         minor = checks.positive(minor_radius, "minor_radius")
         if minor >= major:
             raise ValueError(f"minor_radius {minor} must be below major_radius {major}")
-        surface = Surface(Ring(minor / major), _basis_about(axis) / major, center)
+        surface = Surface(Ring(minor / major), basis_about(axis) / major, center)
         super().__init__(
             [surface], name, center=center, major_radius=major, minor_radius=minor, axis=axis
         )

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.grid import Grid
 from ...base.intervals import Intervals
-from ...shapes.domain import BOX_FACES
+from ...shapes.domain import BOX_FACES, Frame
 from ...shapes.extent import Leaves
 from ..cutter import Parts, Patch
 from .bins import Bins, fewest_inside
@@ -30,10 +31,9 @@ class FacetCutter:
         sides = [side for side in BOX_FACES[: 2 * grid.dim] if side in walls]
         self.wall_count = len(sides)
         self._walls = [sides.index(side) if side in sides else -1 for side in BOX_FACES]
-        shell = combined(grid, leaves)
-        self.names: list[tuple[str, ...]] = [(side,) for side in sides]
-        self._shell, names = marked(grid, shell, [frame for _, frame in leaves], len(sides))
-        self.names += names
+        root = Frame.over(grid.lower, grid.upper)
+        frames = [replace(root, names=(side,)) for side in sides] + [frame for _, frame in leaves]
+        self._shell, self.names = marked(grid, combined(grid, leaves, len(sides)), frames)
 
     @cached_property
     def _bins(self) -> Bins:

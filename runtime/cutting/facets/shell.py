@@ -1,4 +1,4 @@
-"""A domain's boundary as one closed surface, in the grid's own coordinates."""
+"""A domain's boundary as one closed surface."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ _EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Shell:
-    """As `Facets`, with vertices counted in cells."""
+    """As `Facets`, with a surface for each face."""
 
     vertices: Array
     faces: Array
@@ -24,30 +24,32 @@ class Shell:
     def __invert__(self) -> "Shell":
         return replace(self, faces=self.faces[:, ::-1], unbounded=not self.unbounded)
 
+    def moved(self, frame: Frame) -> "Shell":
+        """Out of a frame's own coordinates. A mirror image has its corners in the other order."""
+        vertices = self.vertices @ np.linalg.inv(frame.matrix).T + frame.origin
+        is_mirrored = np.linalg.slogdet(frame.matrix)[0] < 0
+        return replace(self, vertices=vertices, faces=self.faces[:, :: -1 if is_mirrored else 1])
+
 
 def rounding_of(grid: Grid) -> float:
     """In cells: what is this near to a grid plane is in it."""
     return max(1e-12, 8 * _EPSILON * max(grid.cells))
 
 
-def to_cells(grid: Grid, frame: Frame, points: Array) -> Array:
-    """Positions of points that are given in a frame's own coordinates."""
-    if not np.array_equal(frame.matrix, np.eye(grid.dim)):
-        points = points @ np.linalg.inv(frame.matrix).T
-    return (points + (frame.origin - grid.lower)) / grid.spacing
+def nothing(dim: int) -> Shell:
+    return Shell(np.zeros((0, dim)), np.zeros((0, dim), np.int32), np.zeros(0, np.int32))
 
 
-def oriented(frame: Frame, faces: Array) -> Array:
-    """A mirror image has its corners in the other order."""
-    return faces if np.linalg.slogdet(frame.matrix)[0] > 0 else faces[:, ::-1]
-
-
-def placed(grid: Grid, facets: Facets, frame: Frame, surface: int) -> Shell:
+def shell_of(facets: Facets, surface: int) -> Shell:
     tags = np.full(len(facets.faces), 2 * surface, np.int32)
     tags[len(tags) - facets.caps :] += 1
-    vertices = snapped(grid, to_cells(grid, frame, facets.vertices), frame.origin)
-    shell = Shell(vertices, oriented(frame, facets.faces), tags)
-    return shell if frame.sign > 0 else ~shell
+    return Shell(facets.vertices, facets.faces, tags)
+
+
+def in_cells(grid: Grid, shell: Shell, frame: Frame) -> Shell:
+    """From a frame's own coordinates to positions, which are counted in cells."""
+    shell = shell.moved(replace(frame, origin=frame.origin - grid.lower))
+    return replace(shell, vertices=snapped(grid, shell.vertices / grid.spacing, frame.origin))
 
 
 def snapped(grid: Grid, positions: Array, origin: Array | float = 0.0) -> Array:

@@ -1,0 +1,107 @@
+"""A shell's faces, split along a smooth surface. The shell keeps its shape and stays closed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.grid import Grid, to_space
+from ...shapes.domain import Frame
+from ...shapes.extent import Leaves, may_meet, rough_bounds
+from ...shapes.fields import Field
+from .expression import values_at, zeros_between
+from .shell import Shell, rounding_of
+
+_STEPS_A_CELL, _STEPS_A_REGION = 8, 64  # the chords of a curved cut are shorter than both
+_MOST_REFINED = 1 << 18  # faces at once
+_HALVINGS = 16
+_BASE = 1 << 31  # an edge's code is its lower vertex times this, plus its higher one
+
+
+def split_along(grid: Grid, shell: Shell, region: Leaves) -> Shell:
+    """Afterwards each face is in the region or out of it."""
+    for field, frame in region:
+        if field.degree != 1:
+            shell = _refined(grid, shell, field, frame, region)
+        shell = _cut(grid, shell, field, frame)
+    return shell
+
+
+def _cut(grid: Grid, shell: Shell, field: Field, frame: Frame) -> Shell:
+    points = to_space(grid, shell.vertices)
+    inside = values_at(field, frame, points) < 0
+    starts, ends = _ends(shell.faces)
+    crossed = inside[starts] != inside[ends]
+    edges = np.unique(_codes(starts[crossed], ends[crossed]))
+    a, b = np.divmod(edges, _BASE)
+    shares = zeros_between(field, frame, points[a], points[b], _HALVINGS * (field.degree != 1))
+    lengths = abs(shell.vertices[a] - shell.vertices[b]).max(axis=1)
+    clear = np.minimum(shares, 1 - shares) * lengths > rounding_of(grid)
+    return _split(shell, edges[clear], shares[clear])[0]
+
+
+def _refined(grid: Grid, shell: Shell, field: Field, frame: Frame, region: Leaves) -> Shell:
+    """With short edges near the surface."""
+    lower, upper = rough_bounds([(field, replace(frame, sign=1))])
+    longest = min(1 / _STEPS_A_CELL, ((upper - lower) / grid.spacing).min() / _STEPS_A_REGION)
+    near = np.arange(len(shell.faces))
+    while len(near := near[_may_cross(grid, shell, near, field, frame, region)]):
+        starts, ends = _ends(shell.faces[near])
+        lengths = np.linalg.norm(shell.vertices[starts] - shell.vertices[ends], axis=2)
+        halved = lengths > np.maximum(longest, 0.7 * lengths.max(axis=1, keepdims=True))
+        wanted = np.zeros(len(shell.faces), bool)
+        wanted[near] = halved.any(axis=1)
+        if not 0 < wanted.sum() <= _MOST_REFINED:
+            break
+        edges = np.unique(_codes(starts[halved], ends[halved]))
+        shell, parents = _split(shell, edges, np.full(len(edges), 0.5))
+        near = np.flatnonzero(wanted[parents])
+    return shell
+
+
+def _may_cross(
+    grid: Grid, shell: Shell, rows: Array, field: Field, frame: Frame, region: Leaves
+) -> Array:
+    corners = shell.vertices[shell.faces[rows].T]
+    lower, upper = corners.min(axis=0), corners.max(axis=0)
+    box = to_space(grid, lower), to_space(grid, upper)
+    near = ((upper >= 0) & (lower <= grid.cells)).all(axis=1) & may_meet(region, *box)
+    for sign in (-1, 1):
+        near &= may_meet([(field, replace(frame, sign=sign))], *box)
+    if not field.has_bounds:  # a black box is judged by the corners of faces smaller than a cell
+        values = np.array([values_at(field, frame, to_space(grid, points)) for points in corners])
+        is_large = (upper - lower).max(axis=1) > 0.5
+        near &= is_large | (abs(values).min(axis=0) <= np.ptp(values, axis=0))
+    return near
+
+
+def _ends(faces: Array) -> tuple[Array, Array]:
+    """Of each face's edges, at [face, edge]."""
+    return (faces, np.roll(faces, -1, 1)) if faces.shape[1] == 3 else (faces[:, :1], faces[:, 1:])
+
+
+def _codes(starts: Array, ends: Array) -> Array:
+    return np.minimum(starts, ends).astype(np.int64) * _BASE + np.maximum(starts, ends)
+
+
+def _split(shell: Shell, edges: Array, shares: Array) -> tuple[Shell, Array]:
+    """With a vertex on each of some ascending edges; and the face that each face came from."""
+    (a, b), vertices, dim = np.divmod(edges, _BASE), shell.vertices, shell.faces.shape[1]
+    touched = np.zeros(len(vertices), bool)
+    touched[a] = True
+    is_near = touched[shell.faces].any(axis=1)
+    faces, parents = shell.faces[is_near], np.flatnonzero(is_near)
+    codes = _codes(*_ends(faces))
+    places = np.searchsorted(edges, codes)
+    middles = np.where(np.append(edges, -1)[places] == codes, len(vertices) + places, -1)
+    for edge in range(middles.shape[1]):
+        rows = np.flatnonzero(middles[:, edge] >= 0)
+        twins = len(faces) + np.arange(len(rows))
+        faces, middles, parents = (np.concatenate([x, x[rows]]) for x in (faces, middles, parents))
+        faces[rows, (edge + 1) % dim] = faces[twins, edge] = middles[rows, edge]
+        if dim == 3:  # each half has one of the other two edges
+            middles[rows, (edge + 1) % 3] = middles[twins, edge - 1] = -1
+    parents = np.concatenate([np.flatnonzero(~is_near), parents])
+    added = vertices[a] + shares[:, None] * (vertices[b] - vertices[a])
+    arrays = np.concatenate([vertices, added]), np.concatenate([shell.faces[~is_near], faces])
+    return Shell(*arrays, shell.tags[parents], shell.unbounded), parents
