@@ -11,7 +11,7 @@ from .shapes.levelset import LevelSet
 from .shapes.primitives import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
 from .shapes.scans.scan import Scan
 from .shapes.surfaces.polygon import Polygon
-from .shapes.surfaces.polyhedron import Polyhedron
+from .shapes.surfaces.polyhedron import Polyhedron, read_surface
 from .solvers.cg import solve
 
 __version__ = "0.2.0"
@@ -34,6 +34,7 @@ __all__ = [
     "Scan",
     "SolverError",
     "Torus",
+    "read_surface",
     "solve",
     "write_png",
     "write_vtu",

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Declarations */
-enum { NO_MEMORY = -1, TOO_MUCH_WORK = -2 };
+enum { NO_MEMORY = -1, TOO_MUCH_WORK = -2, TOO_SHORT = -3 };
 
 /* How two triangles meet. NEAR is for different shells only. */
 enum { APART = 0, NEAR = 1, FACING = 2, FLUSH = 3, CROSSING = 4 };
@@ -24,6 +24,12 @@ int64_t find_contacts(int64_t count, const double *vertices, const int32_t *face
 /* Split each polygon of n >= 3 corners into n - 2 triangles. Destroys `corners`. */
 void clip_ears(int64_t count, const int64_t *offsets, int32_t *corners, const double *vertices,
                int32_t *triangles);
+
+/* Find where each column of each row starts, and return where the last ends. A column's layout is the
+ * size of a value; that of a list's length, or 0; and the length's form: little-endian (0), big-endian
+ * (1) or a double (2). */
+int64_t walk_rows(int64_t size, const int8_t *bytes, int64_t at, int64_t rows, int64_t columns,
+                  const int64_t *layout, int64_t *places);
 
 /* Slide the vertices of a mask's surface along their edges, from the middle, until it is smooth and
  * has regained each face's `shortfall` of volume nearby. Returns 0 or NO_MEMORY. */

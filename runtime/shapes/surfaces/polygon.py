@@ -5,17 +5,37 @@ from typing import Any
 import numpy as np
 
 from ...base import checks
+from ...base.arrays import Array
 from ..faceted import Faceted
 from ..facets import Facets
+from .faces import require_moderate
+from .rings import outline
+from .search import turn
 
 
 class Polygon(Faceted):
-    """The region within a ring of points."""
+    """The region within a ring of points [point, axis], which may run either way round.
+
+    Given a list of rings, one that lies within another is a hole. Rings may touch but not cross.
+    """
 
     def __init__(self, points: Any, *, name: str | None = None) -> None:
-        ring = checks.point_list(points, 2).copy()
-        numbers = np.arange(len(ring), dtype=np.int32)
-        sides = np.stack([numbers, np.roll(numbers, -1)], axis=1)
-        if np.linalg.det((ring - ring[0])[sides]).sum() < 0:
-            sides = sides[:, ::-1].copy()
-        super().__init__(Facets(ring, sides), name)
+        vertices, sides = outline(_rings(points))
+        start, end = (vertices - vertices[0])[sides.T]
+        self.area = float(turn(start, end).sum() / 2)
+        self.perimeter = float(np.linalg.norm(end - start, axis=1).sum())
+        super().__init__(Facets(vertices, sides), name)
+
+    def _describe(self, depth: int) -> str:
+        return f"Polygon({len(self._facets.faces):,} sides)"
+
+
+def _rings(points: Any) -> list[Array]:
+    is_list = isinstance(points, (list, tuple)) or np.ndim(points) == 3
+    is_nested = is_list and len(points) and np.ndim(checks.real_array(points[0], "points")) == 2
+    rings = [checks.real_array(ring, "points") for ring in (points if is_nested else [points])]
+    for ring in rings:
+        if ring.ndim != 2 or ring.shape[1] != 2 or len(ring) < 3:
+            raise ValueError(f"points must have shape (n, 2) with n at least 3, not {ring.shape}")
+        require_moderate(ring)
+    return rings

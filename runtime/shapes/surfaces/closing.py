@@ -1,0 +1,105 @@
+"""Closing the seams of a surface. Only open edges are touched, so real gaps stay, however thin."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base import checks
+from ...base.arrays import Array
+from .mesh import Mesh, following, widths_of
+from .repeats import as_bodies, is_crowded, without_repeats
+from .search import points_on
+from .welding import welded_within
+
+_REACHES = (1e-6, 1, 25)  # in roundings: for double precision, for single, and for six digits
+
+
+def closed(mesh: Mesh, rounding: float, defects: list[str]) -> Mesh:
+    mesh = _untangled(mesh, defects)
+    for reach in _REACHES:
+        for repair in (_welded_seams, _without_needles, _split_junctions):
+            if len(mesh.open_uses):
+                mesh = _mended(mesh, repair, reach * rounding, defects)
+    if len(mesh.open_uses):
+        raise ValueError(_openings(mesh))
+    return mesh
+
+
+def _mended(
+    mesh: Mesh, repair: Callable[[Mesh, float], Mesh], tolerance: float, defects: list[str]
+) -> Mesh:
+    better = repair(mesh, tolerance)
+    if better is mesh:
+        return mesh
+    if merged := len(mesh.vertices) - len(better.vertices):
+        defects.append(f"vertices merged with another within {tolerance:.1g}: {merged:,}")
+    elif (added := len(better.faces) - len(mesh.faces)) > 0:
+        defects.append(f"T-junctions closed: {added:,}")
+    else:
+        defects.append(f"triangles with no area dropped: {-added:,}")
+    return _untangled(better, defects)
+
+
+def _untangled(mesh: Mesh, defects: list[str]) -> Mesh:
+    if not is_crowded(mesh):
+        return mesh
+    better = as_bodies(mesh) or without_repeats(mesh)
+    if dropped := len(mesh.faces) - len(better.faces):
+        defects.append(f"repeated triangles dropped: {dropped:,}")
+        return _untangled(better, defects)
+    return better
+
+
+def _rim(mesh: Mesh) -> Array:
+    return np.unique(mesh.ends(mesh.open_uses))
+
+
+def _welded_seams(mesh: Mesh, tolerance: float) -> Mesh:
+    return welded_within(mesh, tolerance, _rim(mesh))
+
+
+def _without_needles(mesh: Mesh, tolerance: float) -> Mesh:
+    """Strays with no area, all of whose edges are open."""
+    strays = np.flatnonzero(np.bincount(mesh.open_uses // 3) == 3)
+    needles = strays[widths_of(mesh.corners(strays)) <= tolerance]
+    return mesh.with_faces(np.delete(mesh.faces, needles, axis=0)) if len(needles) else mesh
+
+
+def _split_junctions(mesh: Mesh, tolerance: float) -> Mesh:
+    """Split triangles at the vertices that lie on their open edges, one edge of each at a time."""
+    for _ in range(3):
+        rim, uses = _rim(mesh), mesh.open_uses
+        segments = mesh.vertices[np.stack(mesh.ends(uses), axis=1)]
+        point, segment = points_on(mesh.vertices[rim], segments, tolerance)
+        points, uses = rim[point], uses[segment]
+        foreign = (mesh.faces[uses // 3] != points[:, None]).all(axis=1)
+        points, uses = points[foreign], uses[foreign]
+        if not len(uses):
+            break
+        chosen = np.empty(len(mesh.faces), uses.dtype)
+        chosen[uses // 3] = uses
+        now = chosen[uses // 3] == uses
+        mesh = _fanned(mesh, uses[now], points[now])
+    return mesh
+
+
+def _fanned(mesh: Mesh, uses: Array, points: Array) -> Mesh:
+    (start, end), apex = mesh.ends(uses), mesh.ends(following(uses))[1]
+    first, last = np.diff(uses, prepend=-1) != 0, np.diff(uses, append=-1) != 0
+    faces = mesh.faces.copy()
+    faces[uses[last] // 3] = np.column_stack([points, end, apex])[last]
+    added = np.column_stack([np.where(first, start, np.roll(points, 1)), points, apex])
+    return mesh.with_faces(np.insert(faces, uses // 3, added, axis=0))
+
+
+def _openings(mesh: Mesh) -> str:
+    edges = mesh.edges
+    lone = edges.uses[edges.counts == 1]
+    count = len(lone) or len(np.unique(edges.numbers[edges.counts % 2 == 1]))
+    uses = lone if len(lone) else mesh.open_uses
+    start, end = (checks.show(mesh.vertices[i]) for i in mesh.ends(uses.min()))
+    kind = "open edges" if len(lone) else "open edges, each with an odd number of faces"
+    return (
+        f"the surface is not closed: it has {count:,} {kind}, one from {start} to {end}. "
+        "Export it as a solid, or mend it in a mesh editor"
+    )

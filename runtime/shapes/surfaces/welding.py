@@ -1,0 +1,38 @@
+"""One number for the vertices that are in one place."""
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.graphs import components
+from .mesh import Mesh, first_equal
+from .search import boxes_of, overlaps
+
+
+def welded(mesh: Mesh) -> Mesh:
+    """Without repeated or unused vertices, or faces that have a vertex twice."""
+    vertices = np.add(mesh.vertices, 0.0, order="C")  # -0 becomes 0
+    return _merged(Mesh(vertices, mesh.faces), first_equal(vertices))
+
+
+def welded_within(mesh: Mesh, tolerance: float, chosen: Array) -> Mesh:
+    boxes = boxes_of(mesh.vertices[chosen, None], tolerance / 2)
+    first, second = overlaps(boxes, boxes)
+    if len(first) == len(chosen):
+        return mesh
+    return _merged(mesh, components(len(mesh.vertices), chosen[first], chosen[second]))
+
+
+def _merged(mesh: Mesh, targets: Array) -> Mesh:
+    faces = targets[mesh.faces]
+    collapsed = faces == np.roll(faces, 1, axis=1)
+    if collapsed.any():
+        faces = faces[~collapsed.any(axis=1)]
+    used = np.zeros(len(mesh.vertices), bool)
+    used[faces] = True
+    return Mesh(mesh.vertices[used], (np.cumsum(used, dtype=np.int32) - 1)[faces])
+
+
+def rounding_of(vertices: Array) -> float:
+    """The distance below which a file's numbers tell nothing: most are saved in single precision."""
+    size, reach = float(np.ptp(vertices, axis=0).max()), float(abs(vertices).max())
+    return max(5e-7 * size, min(2.5e-7 * reach, 1e-4 * size), 1e-15 * reach)
