@@ -38,7 +38,7 @@ def nesting_of(shells: Shells, contacts: Contacts, rounding: float) -> Nesting:
     )
     crossing = contacts.of_kind("CROSSING") & contacts.mutual
     holds &= ~_among(keys, contacts.shells[crossing], shells.count)
-    # A shell that lies against another from within is a body in a body, unless it is saved as a void.
+    # A shell flush with the one around it is a second body, unless it is saved as a void.
     flush = _among(keys, contacts.shells[contacts.of_kind("FLUSH")], shells.count)
     holds &= ~flush | (shells.senses()[inner] != shells.senses()[outer])
 

@@ -63,7 +63,7 @@ def _clearest_axis(boxes: Array) -> int:
 
 
 def _exits(corners: Array, axis: int) -> Array:
-    """1 or -1 where the ray from the origin leaves or enters by a face. Neighbours agree on ties."""
+    """1 or -1 where the ray from the origin leaves or enters; faces agree on ties."""
     if corners.shape[2] == 2:
         across = corners[:, :, 1 - axis] > 0
         signs = (across[:, 1].astype(int) - across[:, 0]) * (1 - 2 * axis)

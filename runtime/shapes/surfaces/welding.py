@@ -33,6 +33,6 @@ def _merged(mesh: Mesh, targets: Array) -> Mesh:
 
 
 def rounding_of(vertices: Array) -> float:
-    """The distance below which a file's numbers tell nothing: most are saved in single precision."""
+    """The distance below which the numbers tell nothing: most files are in single precision."""
     size, reach = float(np.ptp(vertices, axis=0).max()), float(abs(vertices).max())
     return max(5e-7 * size, min(2.5e-7 * reach, 1e-4 * size), 1e-15 * reach)
