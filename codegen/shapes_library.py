@@ -6,7 +6,7 @@ from pathlib import Path
 from .library import SupportLibrary, files_in
 from .paths import TEMPLATES
 
-_PARTS = ("points", "boxes", "contacts", "ears", "rows", "smoothing")
+_PARTS = ("points", "boxes", "contacts", "ears", "equal", "rows", "smoothing")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,9 @@ int64_t find_contacts(int64_t count, const double *vertices, const int32_t *face
 void clip_ears(int64_t count, const int64_t *offsets, int32_t *corners, const double *vertices,
                int32_t *triangles);
 
+/* For each row, the position of the first that equals it. Returns 0 or NO_MEMORY. */
+int64_t find_equal_rows(int64_t count, int64_t width, const int64_t *rows, int32_t *first);
+
 /* Find where each column of each row starts, and return where the last ends. A column's layout is the
  * size of a value; that of a list's length, or 0; and the length's form: little-endian (0), big-endian
  * (1) or a double (2). */

@@ -73,6 +73,19 @@ def test_damaged_surfaces_give_the_clean_solid(name, damage, no_manifold):
         assert measured(triangles) == approx((volume, area), rel=accuracy)
 
 
+@pytest.mark.parametrize("damage", ["none", "flipped", "shuffled", "both"])
+@pytest.mark.parametrize("walls", [False, True])
+def test_heaps_of_cubes_have_their_count_as_volume(damage, walls, no_manifold):
+    rng = np.random.default_rng(2)
+    for _ in range(4):
+        filled = np.pad(rng.random((4, 4, 4)) < rng.uniform(0.3, 0.9), 1)
+        cubes = np.concatenate([block(at, at + 1, rng.integers(2)) for at in np.argwhere(filled)])
+        beyond = cubes.mean(axis=1) + trimesh.triangles.normals(cubes)[0] / 2
+        bare = ~filled[tuple(beyond.astype(int).T)]
+        triangles = DAMAGE[damage](cubes[bare | walls] @ TURN, rng)
+        assert measured(triangles) == approx((filled.sum(), bare.sum() / 2))
+
+
 @pytest.mark.parametrize("scale, offset", [(1e-9, 0), (1e9, 0), (1, 2.0**30), (2.0**-20, 1)])
 def test_units_and_place_do_not_matter(scale, offset):
     found = measured(*(body * scale + offset for body in (block(0, 3), block(1, 2))))
@@ -124,7 +137,7 @@ def test_faces_need_not_be_convex():
 OVERLAPS = {
     "corner": ([block(0, 2), block(1, 3)], 15, 42),
     "shifted": ([block(), block((0.5, 0, 0), (1.5, 1, 1))], 1.5, 8),
-    "bars": ([block((-9, 0, 0), (30, 1, 1)), block((0, -9, -1), (1, 30, 2))], 155, 468),
+    "bars": ([block((-9, 0, 0), (30, 1, 1)), block((0, -9, -1), (1, 30, 2))], 155, 470),
     "flush": ([block(0, (2, 1, 1)), block()], 2, 10),
     "retriangulated": ([block(), block(other_diagonals=True)], 1, 6),
     "on edges": ([block(0, 8), octahedron((3, 4, 8), 1)], 512 + 2 / 3, 382 + 2 * 3**0.5),

@@ -95,8 +95,10 @@ def _fused(parts: _Arrangement, rounding: float) -> _Arrangement | None:
     """Without the walls between shells, if each wall has the same rim in both."""
     mesh = parts.surface()
     near = np.unique(mesh.faces[parts.contacts.faces[parts.contacts.mutual]])
+    mesh = without_repeats(welded_within(mesh, rounding, near))
+    if len(mesh.open_uses):
+        return None
     try:
-        mesh = closed(without_repeats(welded_within(mesh, rounding, near)), rounding, [])
         fused = _arranged(mesh, rounding)
     except ValueError:
         return None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Array, chunks
+from ..compiled import call
 
 
 @dataclass(frozen=True)
@@ -92,25 +93,8 @@ def widths_of(corners: Array) -> Array:
     return np.linalg.norm(normals_of(corners), axis=1) / longest
 
 
-def scrambled(keys: Array) -> Array:
-    """A one-to-one hash of 64-bit keys."""
-    keys = keys.view(np.uint64)
-    for _ in range(2):
-        keys = (keys ^ keys >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
-    return keys ^ keys >> np.uint64(29)
-
-
 def first_equal(rows: Array) -> Array:
     """For each row of 64-bit entries, the position of the first with the same bits."""
-    bits, keys = rows.view(np.uint64), np.zeros(len(rows), np.uint64)
-    for part in chunks(len(rows), 8):
-        for column in bits[part].T:
-            keys[part] = scrambled(keys[part] ^ column)
-    order = np.argsort(keys)
-    fresh = np.arange(len(rows)) == 0
-    for column in bits.T:
-        ordered = column[order]
-        fresh[1:] |= ordered[1:] != ordered[:-1]
     first = np.empty(len(rows), np.int32)
-    first[order] = np.minimum.reduceat(order, np.flatnonzero(fresh))[np.cumsum(fresh) - 1]
+    call("find_equal_rows", *rows.shape, np.ascontiguousarray(rows).view(np.int64), first)
     return first

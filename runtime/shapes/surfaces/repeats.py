@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array
-from .mesh import Mesh, first_equal, scrambled
+from .mesh import Mesh, first_equal
 
 
 def is_crowded(mesh: Mesh) -> bool:
@@ -12,7 +12,7 @@ def is_crowded(mesh: Mesh) -> bool:
 
 def as_bodies(mesh: Mesh) -> Mesh | None:
     """With vertices of its own for each closed run of faces, as programs save body after body."""
-    hashes = np.bitwise_xor.reduce(scrambled(mesh.edge_keys()).reshape(-1, 3), axis=1)
+    hashes = np.bitwise_xor.reduce(_scrambled(mesh.edge_keys()).reshape(-1, 3), axis=1)
     closes = np.bitwise_xor.accumulate(hashes) == 0
     if not closes[-1] or closes.sum() == 1:
         return None
@@ -21,12 +21,20 @@ def as_bodies(mesh: Mesh) -> Mesh | None:
     if (first_equal(triangles) != np.arange(len(bodies))).any():
         return None
     starts = np.flatnonzero(np.diff(bodies, prepend=-1))
-    contents = np.add.reduceat(scrambled(hashes), starts)
+    contents = np.add.reduceat(_scrambled(hashes), starts)
     copies = first_equal(contents[:, None])[bodies]
     kept = (copies == bodies) & ~_is_filling(mesh, copies, bodies)
     keys = bodies[kept, None] * len(mesh.vertices) + mesh.faces[kept]
     distinct, faces = np.unique(keys, return_inverse=True)
     return Mesh(mesh.vertices[distinct % len(mesh.vertices)], faces.astype(np.int32))
+
+
+def _scrambled(keys: Array) -> Array:
+    """A one-to-one hash of 64-bit keys."""
+    keys = keys.view(np.uint64)
+    for _ in range(2):
+        keys = (keys ^ keys >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+    return keys ^ keys >> np.uint64(29)
 
 
 def _is_filling(mesh: Mesh, copies: Array, bodies: Array) -> Array:
