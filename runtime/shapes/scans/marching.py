@@ -48,8 +48,8 @@ def march(inside: Array) -> Net:
     keys, numbers = _vertices(cubes, codes, wrapped.shape)
     places = [np.r_[0, 0, np.arange(n) + 0.5, n, n] for n in inside.shape]
     volumes = np.ones(len(cubes), np.float32)
-    for place, index in zip(places, np.unravel_index(cubes, wrapped.shape), strict=True):
-        volumes *= np.diff(place).astype(np.float32)[index]
+    for place, steps in zip(places, np.unravel_index(cubes, wrapped.shape), strict=True):
+        volumes *= np.diff(place).astype(np.float32)[steps]
 
     axes, *index = np.unravel_index(keys, (inside.ndim, *wrapped.shape))
     starts = np.stack([place[i] for place, i in zip(places, index, strict=True)], axis=1)

@@ -28,4 +28,4 @@ def read_obj(data: bytes) -> Mesh:
             counts.append(lengths)
     if counts[-1].size and counts[-1][-1] < 3 and not text.endswith(b"\n"):
         raise ValueError("the file is truncated: it ends within a face")
-    return triangulated(*map(np.concatenate, (points, corners, counts)), first=1)
+    return triangulated(np.vstack(points), np.hstack(corners), np.hstack(counts), first=1)

@@ -52,4 +52,4 @@ def parse_header(text: bytes) -> tuple[str, list[Element]]:
 def _type(name: bytes, order: str) -> np.dtype:
     is_sized = re.fullmatch(rb"u?int(8|16|32|64)|float(32|64)", name)
     stored = np.dtype(name.decode() if is_sized else _OLD_TYPES[name])
-    return np.dtype(float) if order == "=" else stored.newbyteorder(order or "=")
+    return np.dtype(float) if order == "=" else np.dtype(order + stored.str[1:])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base import checks
 from ...base.arrays import Array, offsets_of, owners_of
-from ...base.graphs import components
+from .graphs import components
 from .search import boxes_of, overlaps, points_on, turn, windings
 
 _REMEDY = "give rings that do not cross, or make a Polygon of each loop and combine them"
@@ -72,7 +72,7 @@ def _cancelled(sides: Array, labels: Array) -> tuple[Array, Array]:
     """Without sides of one ring that run there and back, as a slit to a hole does."""
     rows = np.column_stack([labels, np.sort(sides, axis=1)])
     rows, which = np.unique(rows, return_inverse=True, axis=0)
-    net = np.bincount(which, np.sign(sides[:, 1] - sides[:, 0])).astype(int)
+    net: Array = np.bincount(which, np.sign(sides[:, 1] - sides[:, 0])).astype(int)
     sides = np.where(net[:, None] > 0, rows[:, 1:], rows[:, :0:-1])
     return np.repeat(sides, abs(net), axis=0), np.repeat(rows[:, 0], abs(net))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.graphs import components
+from .graphs import components
 from .mesh import Mesh, first_equal
 from .search import boxes_of, overlaps
 
