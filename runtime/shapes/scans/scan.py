@@ -40,8 +40,11 @@ class Scan(Faceted):
         checks.positive(self.spacing.min(), "spacing")
         start = _on_each_axis(origin, "origin", values.ndim)
         self.lower, self.upper = checks.corners(start, start + self.spacing * self.shape)
+        if (np.spacing(np.maximum(-self.lower, self.upper)) > 1e-5 * self.spacing).any():
+            raise ValueError(f"origin {checks.show(start)} is too far from zero for that spacing")
 
         solid, is_mask = segment(values, level, inside == "above")
+        self.fraction = np.count_nonzero(solid) / solid.size
         net = march(solid)
         fractions = smoothed(net) if is_mask or level is None else crossings(net, values, level)
         vertices = self.lower + self.spacing * net.vertices(fractions)
