@@ -15,7 +15,7 @@ from codegen.access import IndexedRows
 from codegen.contraction import contract, transpose
 from codegen.element import Element, derive
 from codegen.ir import Line, Program
-from codegen.kernels.ghost import rows_across
+from codegen.kernels.face import rows_across
 from codegen.kernels.recording import Kernel, record
 from codegen.spec import AXES, KernelSpec
 from runtime import CutOperator

@@ -43,18 +43,18 @@ def _plain(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
 
 
 def _fold_input(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
-    return _plain(program, _even_odd_columns(matrix), _butterfly(program, line))
+    return _plain(program, _even_odd_columns(matrix), butterfly(program, line))
 
 
 def _fold_output(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
-    return _butterfly(program, _plain(program, _even_odd_rows(matrix), line))
+    return butterfly(program, _plain(program, _even_odd_rows(matrix), line))
 
 
 def _fold_both(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
-    return _butterfly(program, _fold_input(program, _even_odd_rows(matrix), line))
+    return butterfly(program, _fold_input(program, _even_odd_rows(matrix), line))
 
 
-def _butterfly(program: Program, line: Sequence[str]) -> list[str]:
+def butterfly(program: Program, line: Sequence[str]) -> list[str]:
     """Replace each mirrored pair by its sum and its difference."""
     result = list(line)
     for i in range(len(line) // 2):

@@ -9,7 +9,7 @@ from typing import Any
 import mpmath
 import sympy
 
-from . import symbolic
+from . import stabilisation, symbolic
 from .contraction import NEGLIGIBLE, Table
 
 
@@ -20,6 +20,8 @@ class Element:
     mass: Table
     stiffness: Table
     jumps: Table
+    energy_jumps: Table  # R J, where RᵀR weighs the jumps by their energy
+    to_legendre: Table
     to_gauss: Table  # values at the nodes to values at the Gauss points
     second_derivative: Table  # at the nodes
     moment_second_derivative: Table  # of the moment points' own Lagrange basis, at those points
@@ -43,6 +45,8 @@ def derive(degree: int) -> Element:
         mass=_table(mass.tolist()),
         stiffness=_table(stiffness.tolist()),
         jumps=_table(symbolic.jump_matrix(degree).tolist()),
+        energy_jumps=_energy_jumps(degree),
+        to_legendre=_table(stabilisation.legendre_matrix(degree).tolist()),
         to_gauss=_table([[phi.eval(z) for phi in basis] for z in gauss]),
         second_derivative=_second_derivative(nodes),
         moment_second_derivative=_second_derivative(nodes + gauss),
@@ -59,6 +63,16 @@ def _fractions(values: Any) -> tuple[Fraction, ...]:
 
 def _table(rows: Any) -> Table:
     return tuple(_fractions(row) for row in rows)
+
+
+def _energy_jumps(degree: int) -> Table:
+    """Cholesky's factor keeps the rows even and odd in turn."""
+    with mpmath.workdps(60):
+        weights, jumps = (
+            mpmath.matrix(matrix.evalf(60).tolist())
+            for matrix in (stabilisation.jump_weights(degree), symbolic.jump_matrix(degree))
+        )
+        return _table((mpmath.cholesky(weights).T * jumps).tolist())
 
 
 def _second_derivative(points: list[sympy.Float]) -> Table:

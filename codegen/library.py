@@ -10,7 +10,17 @@ from .spec import KernelSpec
 
 # No fast-math: it would reorder the sums that the generator chose.
 _FLAGS = ("-std=gnu11", "-g0", "-fno-math-errno", "-fno-wrapv")
-_GENERATOR = ("access", "contraction", "element", "ir", "isa", "render", "spec", "symbolic")
+_GENERATOR = (
+    "access",
+    "contraction",
+    "element",
+    "ir",
+    "isa",
+    "render",
+    "spec",
+    "stabilisation",
+    "symbolic",
+)
 _SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
 
 

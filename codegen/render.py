@@ -77,6 +77,8 @@ def _tables(element: Element) -> dict[str, Sequence[Sequence[Fraction]]]:
         "mass": element.mass,
         "stiffness": element.stiffness,
         "jumps": element.jumps,
+        "energy_jumps": element.energy_jumps,
+        "to_legendre": element.to_legendre,
         "to_gauss": element.to_gauss,
         "second_derivative": element.second_derivative,
         "moment_second_derivative": element.moment_second_derivative,

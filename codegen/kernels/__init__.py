@@ -6,7 +6,7 @@ from functools import partial
 from ..element import Element
 from ..spec import AXES, KernelSpec
 from .cut import cut
-from .ghost import ghost
+from .face import face
 from .interior import interior
 from .recording import Kernel, record
 
@@ -18,16 +18,17 @@ def lower(spec: KernelSpec, element: Element, lanes: int) -> list[Kernel]:
     name, rows = spec.name, spec.cell_rows
     return [
         kernel("run", f"interior_run_{name}", rows, partial(interior, in_runs=True)),
-        kernel("interior", f"interior_{name}", rows, partial(interior, in_runs=False)),
+        kernel("interior", f"interior_{name}", rows, interior),
         kernel("cut", f"cut_{name}", rows, cut),
+        kernel("modal", f"modal_{name}", rows, partial(interior, legendre=True)),
         *(
             kernel(
                 kind,
                 f"{kind}_{name}_{AXES[a]}",
                 spec.face_rows(a),
-                partial(ghost, axis=a, whole=whole),
+                partial(face, axis=a, whole=whole),
             )
-            for kind, whole in (("ghost", True), ("partial_ghost", False))
+            for kind, whole in (("face", True), ("partial_face", False))
             for a in range(spec.dim)
         ),
     ]

@@ -9,12 +9,22 @@ from ..ir import Line, Program
 from ..spec import AXES, KernelSpec
 
 
-def interior(p: Program, spec: KernelSpec, element: Element, lanes: int, in_runs: bool) -> None:
-    """Go to the modes that make both mass and stiffness diagonal, scale, and come back."""
+def interior(
+    p: Program,
+    spec: KernelSpec,
+    element: Element,
+    lanes: int,
+    in_runs: bool = False,
+    legendre: bool = False,
+) -> None:
+    """Go to the modes that make both mass and stiffness diagonal, scale, and come back.
+
+    With Legendre's modes in their place, and a weight a cell, this stabilises cut cells.
+    """
     n, last = spec.nodes, spec.dim - 1
     rows = RunRows(p, lanes, spec.degree) if in_runs else IndexedRows(p, lanes)
-    forth, back = element.to_modes, transpose(element.to_modes)
-    cell, shape = p.array("cell", n**spec.dim), [n] * spec.dim
+    forth = element.to_legendre if legendre else element.to_modes
+    back, cell, shape = transpose(forth), p.array("cell", n**spec.dim), [n] * spec.dim
 
     p.comment("x: gather, nodes to modes")
     for row in p.repeat(spec.cell_rows):
@@ -28,6 +38,8 @@ def interior(p: Program, spec: KernelSpec, element: Element, lanes: int, in_runs
         modes = contract(p, forth, p.read(line))
         scales = replace(line, array="scale")
         scaled = [p.value("mul", s, mode) for s, mode in zip(scales, modes, strict=True)]
+        if legendre:
+            scaled = [p.value("mul", "weight", mode) for mode in scaled]
         p.write(line, contract(p, back, scaled))
     if spec.dim == 3:
         p.comment("y: modes to nodes")

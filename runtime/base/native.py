@@ -72,6 +72,8 @@ class Kernels(Library):
         self.mass = self._table("mass", spec.nodes)
         self.stiffness = self._table("stiffness", spec.nodes)
         self.jumps = self._table("jumps", spec.points)
+        self.energy_jumps = self._table("energy_jumps", spec.points)
+        self.to_legendre = self._table("to_legendre", spec.nodes)
         self.second_derivative = self._table("second_derivative", spec.nodes)
         self.moment_second_derivative = self._table("moment_second_derivative", spec.points)
         self.to_points = np.vstack([np.eye(spec.nodes), self._table("to_gauss", spec.nodes)])

@@ -13,6 +13,13 @@ static void fill_scales(vec *scale, const double *factors, int size, int64_t liv
   for (int i = 0; i < size; ++i) scale[i] = mask * factors[i];
 }
 
+/* Scale factors times a weight a lane. */
+INLINE void weigh_scales(vec *scale, const double *factors, int size, const double *weights) {
+  vec weight;
+  memcpy(&weight, weights, sizeof weight);
+  for (int i = 0; i < size; ++i) scale[i] = weight * factors[i];
+}
+
 INLINE void add_lanes(double *w, const int32_t *const lane[LANES], int row, vec a) {
   UNROLL
   for (int i = 0; i < LANES; ++i) w[lane[i][row]] += a[i];
