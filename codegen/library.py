@@ -21,7 +21,8 @@ _GENERATOR = (
     "stabilisation",
     "symbolic",
 )
-_SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "vectors")
+_SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "parts", "cells")
+_SUPPORT_PARTS += ("graphs", "vectors")
 
 
 class Library(Protocol):

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from ..base.arrays import Array
 from ..base.grid import to_space
 from ..base.intervals import Intervals
 from .classify import classify, terms_of_cells
 from .cutter import Parts, Patch
-from .quadrature import cut_parts
+from .quadrature import cut_parts, parts_at
 from .scene import Scene
 from .tessellation import cut_patches
 
@@ -35,7 +33,7 @@ class ImplicitCutter:
         return self.scene.contains(terms, to_space(self.grid, positions))
 
     def parts_at(self, cells: Array, positions: Array) -> Array:
-        return np.zeros(len(cells), np.int64)
+        return parts_at(self.scene, cells, positions, self._degree, self._points)
 
     def tessellate(self, cells: Array, nodes: Array, fractions: Array) -> Iterator[Patch]:
         return cut_patches(self.scene, cells, nodes, fractions)

@@ -1,13 +1,14 @@
 """Quadrature rules of cut cells, made a few at a time by the C library."""
 
 from collections.abc import Iterator
-from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.graphs import ranks_within
 from ..base.grid import Grid
 from ..base.native import Kernels, Struct, support
 from .classify import terms_of_cells
@@ -17,66 +18,99 @@ from .rules import Rule, SurfaceRule
 from .scene import Scene
 from .tables import tables
 
-_POINTS_AT_ONCE = 1 << 16
+_POINTS_AT_ONCE = 1 << 15  # columns and surface points
 _TOLERANCES = {2: 1e-12, 3: 1e-10}
 
 
-@dataclass
-class CutRules:
-    """Its arrays belong to C, and last until the next rules are made."""
+@dataclass(frozen=True)
+class ColumnParts:
+    """Parts whose insides are columns along the axes, with `order` Gauss points each."""
 
+    grid: Grid
+    cells: Array
     index: Array
     numbers: Array
-    volume: Rule
-    _surface: SurfaceRule
     lost_order: Array
     openings: Openings
+    order: int
+    offsets: Array  # of the columns, and of the surface points
+    starts: Array
+    sizes: Array  # each column's weight on the unit cell, and its length
+    axes: Array
+    points: Array
+    areas: Array  # outward vectors on the unit cell
+    leaves: Array
     volume_is_exact: bool = True
-    nbytes: int = 0
 
     def moments(self, kernels: Kernels) -> Array:
         rule = self.volume
         return kernels.integrate("moment", rule.offsets, rule.points, rule.weights)
 
+    @cached_property
+    def volume(self) -> Rule:
+        dim, count, n = self.grid.dim, len(self.axes), self.order
+        points, weights = np.empty((count * n, dim)), np.empty(count * n)
+        gauss = tables().gauss_points[n], tables().gauss_weights[n] * self.grid.spacing.prod()
+        columns = count, self.starts, self.sizes, self.axes
+        support().call("expand_columns", dim, *columns, n, *gauss, points, weights)
+        return Rule(self.grid, self.cells, n * self.offsets[0], points, weights)
+
     def surface(self, accurate: Array | None = None) -> SurfaceRule:
-        return self._surface
+        weights, normals, grid = np.empty(len(self.areas)), np.empty(self.areas.shape), self.grid
+        support().call(
+            "unit_normals", grid.dim, len(weights), self.areas, grid.spacing, weights, normals
+        )
+        return SurfaceRule(
+            grid, self.cells, self.offsets[1], self.points, weights, normals, self.leaves
+        )
 
-    def kept(self) -> "CutRules":
-        return deepcopy(self)
+    def kept(self) -> "ColumnParts":
+        """The arrays are C's until the next parts are made, and are copied only now."""
+        arrays = {name: getattr(self, name) for name in _BORROWED}
+        return replace(self, **{name: a if a.flags.owndata else a.copy() for name, a in arrays.items()})
+
+    @property
+    def nbytes(self) -> int:
+        return self.axes.nbytes + sum(getattr(self, name).nbytes for name in _BORROWED)
 
 
-def cut_parts(scene: Scene, cells: Array, degree: int, points: int | None) -> Iterator[CutRules]:
+_BORROWED = ("starts", "sizes", "points", "areas", "leaves")
+
+
+def cut_parts(scene: Scene, cells: Array, degree: int, points: int | None) -> Iterator[ColumnParts]:
     """Rules for Q_degree, with `points` Gauss points a direction or as many as each part needs."""
-    library, settings = support(), _settings(scene.grid, degree, points)
-    ffi = library.ffi
-    lists = [ffi.gc(ffi.new("point_list *"), library.lib.free_points) for _ in range(2)]
+    settings, lists = _settings(scene.grid, degree, points), _new_lists()
     for part, pieces in _pieces(scene, cells, degree):
-        arguments = _piece_list(pieces)
-        ends = np.zeros((2, len(pieces.cell)), np.int64)
-        first = 0
+        arguments, first = _piece_list(pieces), 0
         while first < len(pieces.cell):
-            limits = first, len(pieces.cell), _POINTS_AT_ONCE
-            outputs = *lists, *ends, pieces.lost_order
-            stop = library.call(
-                "make_rules", settings.pointer, arguments.pointer, *limits, *outputs
-            )
-            if stop < 0:
-                raise MemoryError("out of memory for a cut cell's quadrature: lower `quadrature`")
-            owners = pieces.cell[first:stop]
-            last_pieces = np.flatnonzero(np.diff(owners, append=-1))
-            done = slice(part.start + int(owners[0]), part.start + int(owners[-1]) + 1)
-            volume_offsets, surface_offsets = np.pad(
-                ends[:, first + last_pieces], [(0, 0), (1, 0)]
-            ).copy()
-            yield CutRules(
-                np.arange(done.start, done.stop),
-                np.zeros(done.stop - done.start, np.int64),
-                _volume_rule(scene.grid, cells[done], volume_offsets, lists[0]),
-                _surface_rule(scene.grid, cells[done], surface_offsets, lists[1]),
-                np.bincount(owners - owners[0], pieces.lost_order[first:stop]) > 0,
-                Openings(owners[:0], owners[:0], np.zeros((0, scene.grid.dim))),
-            )
-            first = stop
+            first = _cut(settings, arguments, first, None, lists)
+            yield _parts(scene.grid, cells, part.start, settings.fields["inner_points"], lists)
+
+
+def parts_at(scene: Scene, cells: Array, positions: Array, degree: int, points: int | None) -> Array:
+    """Cuts the cells again, since only their rules define their parts."""
+    settings, lists = _settings(scene.grid, degree, points), _new_lists()
+    distinct, rows, counts = np.unique(cells, return_inverse=True, return_counts=True, axis=0)
+    order, offsets = np.argsort(rows.ravel(), kind="stable"), np.r_[0, np.cumsum(counts)]
+    inside, found = np.ascontiguousarray((positions - cells)[order]), np.zeros(len(cells), np.int64)
+    for part, pieces in _pieces(scene, distinct, degree):
+        queries = Struct(
+            support(), "query_list", offsets=offsets[part.start :], points=inside, parts=found
+        )
+        _cut(settings, _piece_list(pieces), 0, queries.pointer, lists)
+    return found[np.argsort(order)]
+
+
+def _new_lists() -> Any:
+    library = support()
+    return library.ffi.gc(library.ffi.new("cut_lists *"), library.lib.free_lists)
+
+
+def _cut(settings: Struct, pieces: Struct, first: int, queries: Any, lists: Any) -> int:
+    arguments = settings.pointer, pieces.pointer, first, _POINTS_AT_ONCE, queries, lists
+    if (stop := support().call("cut_cells", *arguments)) < 0:
+        raise MemoryError("out of memory for a cut cell's quadrature: lower `quadrature`")
+    return stop
 
 
 def _pieces(scene: Scene, cells: Array, degree: int) -> Iterator[tuple[slice, Pieces]]:
@@ -108,29 +142,30 @@ def _piece_list(pieces: Pieces) -> Struct:
     columns = {
         name: pieces.samples[name].copy() for name in ("nodes", "first_value", "noise", "slack")
     }
-    boxes = {name: getattr(pieces, name) for name in ("cell", "lower", "size", "values")}
-    return Struct(support(), "piece_list", **vars(pieces.terms), **columns, **boxes)
+    columns |= {n: getattr(pieces, n) for n in ("cell", "lower", "size", "values", "lost_order")}
+    return Struct(support(), "piece_list", count=len(pieces.cell), **vars(pieces.terms), **columns)
 
 
-def _view(pointer: Any, dtype: type, *shape: int) -> Array:
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    return np.frombuffer(support().ffi.buffer(pointer, size) if size else b"", dtype).reshape(shape)
+def _view(pointer: Any, dtype: type, rows: int, columns: int) -> Array:
+    size = rows * columns * np.dtype(dtype).itemsize
+    values = np.frombuffer(support().ffi.buffer(pointer, size) if size else b"", dtype)
+    return values.reshape(rows, columns)
 
 
-def _volume_rule(grid: Grid, cells: Array, offsets: Array, found: Any) -> Rule:
-    weights = _view(found.weights, float, found.count) * grid.spacing.prod()
-    return Rule(grid, cells, offsets, _view(found.points, float, found.count, grid.dim), weights)
+def _parts(grid: Grid, cells: Array, start: int, order: int, lists: Any) -> ColumnParts:
+    def read(name: str, weights: int) -> tuple[Array, Array, Array]:
+        found = getattr(lists, name)
+        return (
+            _view(found.points, float, found.count, grid.dim),
+            _view(found.weights, float, found.count, weights),
+            _view(found.leaves, np.int32, found.count, 2),
+        )
 
-
-def _surface_rule(grid: Grid, cells: Array, offsets: Array, found: Any) -> SurfaceRule:
-    shape, h = (found.count, grid.dim), grid.spacing
-    areas = _view(found.weights, float, *shape) * (h.min() / h)
-    lengths = np.sqrt(np.einsum("ij,ij->i", areas, areas))
-    normals = areas / np.where(lengths > 0, lengths, 1)[:, None]
-    points, leaves = (
-        _view(found.points, float, *shape),
-        _view(found.leaves, np.int32, found.count, 2),
-    )
-    return SurfaceRule(
-        grid, cells, offsets, points, lengths * (h.prod() / h.min()), normals, leaves
-    )
+    (_, ends, labels), (starts, sizes, axes) = read("parts", 2), read("columns", 2)
+    index, offsets = start + labels[:, 0].astype(np.int64), np.zeros((2, len(ends) + 1), np.int64)
+    offsets[:, 1:] = ends.T
+    points, _, places = read("openings", 0)
+    openings = Openings(places[:, 0].copy(), places[:, 1].copy(), points.copy())
+    about = cells[index], index, ranks_within(index), labels[:, 1] > 0, openings, order, offsets
+    columns = starts, sizes, axes[:, 0].astype(np.int8)
+    return ColumnParts(grid, *about, *columns, *read("surface", grid.dim))

@@ -39,6 +39,11 @@ static void release(Arena *arena, size_t mark) {
   while (arena->count > mark) free(arena->blocks[--arena->count]);
 }
 
+static void free_arena(Arena *arena) {
+  release(arena, 0);
+  free(arena->blocks);
+}
+
 #define NEW(arena, type, count) ((type *)allocate(arena, sizeof(type) * (size_t)(count)))
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
@@ -166,6 +171,7 @@ static Poly half_of(Arena *arena, const Poly *f, int axis, int side) {
 /* Divide f by the distance from a face for as long as it vanishes there. Returns how often. */
 static int deflate(Arena *arena, Poly *f, int axis, int side) {
   int times = 0;
+  if (f->c[side * (size_of(f) - 1)] != 0.0) return 0;
   for (; f->n[axis] > 1 && largest_in_layer(f, axis, side * (f->n[axis] - 1)) == 0.0; ++times) {
     const int degree = f->n[axis] - 1, stride = stride_of(f, axis);
     *f = slice(arena, f, axis, !side, degree);

@@ -16,6 +16,7 @@ static int64_t append(Context *context, point_list *list) {
     list->points = resize(&context->arena, list->points, capacity * 3 * sizeof(double));
     list->weights = resize(&context->arena, list->weights, capacity * 3 * sizeof(double));
     list->leaves = resize(&context->arena, list->leaves, capacity * 2 * sizeof(int32_t));
+    list->strips = resize(&context->arena, list->strips, capacity * sizeof(uint64_t));
     list->capacity = (int64_t)capacity;
   }
   return list->count++;
@@ -43,29 +44,45 @@ static const point_list *base_rule(Context *context, Region *base, int points) {
   return rule;
 }
 
-static void add_segment(Context *context, const Region *region, double x[3], double weight,
-                        int axis, double from, double to, int points, point_list *out) {
+/* A name for one of the strips above `strip`. Two of them are equal only by a 64-bit chance. */
+static inline uint64_t strip_above(uint64_t strip, uint64_t which) {
+  return ((strip ^ strip >> 29) + which + 1) * UINT64_C(0x9e3779b97f4a7c15);
+}
+
+static inline uint64_t new_strip(Context *context) { return strip_above(strip_above(++context->strips, 0), 0); }
+
+/* Gauss points in a base; in the domain, one column that stands for them. */
+static inline void add_segment(Context *context, const Region *region, double x[3], double weight,
+                               int axis, double from, double to, int points, uint64_t strip,
+                               point_list *out) {
   const double *nodes = context->settings->gauss_points + points * MAX_GAUSS;
   const double *weights = context->settings->gauss_weights + points * MAX_GAUSS;
   weight *= (to - from) * region->size[0] * region->size[1] * region->size[2];
+  if (region->term) {
+    x[axis] = from;
+    const int64_t at = add_point(context, region, x, out);
+    out->weights[2 * at] = weight, out->weights[2 * at + 1] = (to - from) * region->size[axis];
+    out->leaves[2 * at] = axis, out->leaves[2 * at + 1] = 0, out->strips[at] = strip;
+    return;
+  }
   for (int i = 0; i < points; ++i) {
     x[axis] = from + (to - from) * nodes[i];
     const int64_t at = add_point(context, region, x, out);
-    out->weights[at] = weight * weights[i];
+    out->weights[at] = weight * weights[i], out->strips[at] = strip;
   }
 }
 
 static void add_box(Context *context, const Region *region, int axes, double x[3], double weight,
-                    int points, point_list *out) {
+                    int points, uint64_t strip, point_list *out) {
   const int axis = has_axis(axes, 2) ? 2 : has_axis(axes, 1);
   if (count_axes(axes) == 1) {
-    add_segment(context, region, x, weight, axis, 0.0, 1.0, points, out);
+    add_segment(context, region, x, weight, axis, 0.0, 1.0, points, strip, out);
     return;
   }
   for (int i = points * MAX_GAUSS; i < points * MAX_GAUSS + points; ++i) {
     x[axis] = context->settings->gauss_points[i];
     const double share = weight * context->settings->gauss_weights[i];
-    add_box(context, region, axes & ~(1 << axis), x, share, points, out);
+    add_box(context, region, axes & ~(1 << axis), x, share, points, strip, out);
   }
 }
 
@@ -73,7 +90,7 @@ static void add_box(Context *context, const Region *region, int axes, double x[3
 static void add_surface_point(Context *context, const Region *region, const double x[3],
                               const double area[3]) {
   const int dim = context->settings->dim;
-  point_list *out = context->surface;
+  point_list *out = &context->out->surface;
   const int64_t at = add_point(context, region, x, out);
   for (int a = 0; a < dim; ++a)
     out->weights[at * dim + a] = area[a] * region->size[(a + 1) % 3] * region->size[(a + 2) % 3];
@@ -151,35 +168,49 @@ static void add_columns(Context *context, const Region *region, Plan *plan, int 
     for (int s = 0; out && s < segments; ++s) {
       const double from = stops[s], to = stops[s + 1];
       if (to <= from || (region->term && !segment_is_inside(context, region, lines, from, to))) continue;
-      add_segment(context, region, x, weight, axis, from, to, points_on(context, region, plan, to - from), out);
+      /* Signs tell the domain's segments apart even where rounding changes their number. */
+      uint64_t strip = strip_above(base->strips[i], region->term && plan->monotone ? 0 : (uint64_t)s);
+      for (int f = 0; region->term && f < count; ++f) strip = strip_above(strip, context->signs[f] > 0);
+      add_segment(context, region, x, weight, axis, from, to, points_on(context, region, plan, to - from), strip, out);
     }
   }
 }
 
-/* The boundary that lies in a face of the region. `flips` marks the functions that change sign
- * there. The box on the domain's side takes it, so it is counted once and activates no other. */
-static void add_face(Context *context, const Region *region, int axis, int side,
-                     const int8_t *flips, int points) {
+static const point_list *face_rule(Context *context, const Region *region, int axis, int side, int points) {
   Region face = base_of(context, region, axis, region->functions);
   for (int f = 0; f < region->functions; ++f)
     face.function[face.functions++] = on_face(&context->arena, &region->function[f], axis, side);
-  const point_list *rule = base_rule(context, &face, points);
+  return base_rule(context, &face, points);
+}
+
+/* The state just beyond a point of a face, or UNDECIDED unless the domain is on this side.
+ * `flips` marks the functions that change sign in the face. */
+static int beyond_face(Context *context, const Region *region, const int8_t *flips, const double x[3]) {
   int8_t *signs = context->signs;
+  for (int f = 0; f < region->functions; ++f) signs[f] = value_at(&region->function[f], x) < 0 ? -1 : 1;
+  if (state_of(context, region) != INSIDE) return UNDECIDED;
+  for (int f = 0; f < region->functions; ++f) signs[f] = (int8_t)(flips[f] ? -signs[f] : signs[f]);
+  return state_of(context, region);
+}
+
+/* The boundary that lies in a face of the region. The box on the domain's side takes it, so it is
+ * counted once and activates no other. */
+static void add_face(Context *context, const Region *region, int axis, int side,
+                     const int8_t *flips, int points) {
+  const point_list *rule = face_rule(context, region, axis, side, points);
   for (int64_t i = 0; i < rule->count; ++i) {
     double x[3], area[3] = {0.0, 0.0, 0.0};
     area[axis] = (side ? 1 : -1) * base_point(context, rule, i, x);
     x[axis] = side;
-    for (int f = 0; f < region->functions; ++f) signs[f] = value_at(&region->function[f], x) < 0 ? -1 : 1;
-    if (state_of(context, region) != INSIDE) continue;
-    for (int f = 0; f < region->functions; ++f) signs[f] = (int8_t)(flips[f] ? -signs[f] : signs[f]);
-    if (state_of(context, region) != OUTSIDE) continue;
-    for (int f = 0; f < region->functions; ++f) signs[f] = flips[f] ? UNDECIDED : signs[f];
+    if (beyond_face(context, region, flips, x) != OUTSIDE) continue;
+    for (int f = 0; f < region->functions; ++f) context->signs[f] = flips[f] ? UNDECIDED : context->signs[f];
     add_surface_point(context, region, x, area);
   }
 }
 
-/* Factor out the zeros that lie in the region's faces, which no height function would find. */
-static void peel_faces(Context *context, Region *region, int points) {
+/* Factor out the zeros that lie in the region's faces, which no height function would find.
+ * Returns, at [face][function], whether it changes sign there. */
+static int8_t *deflate_faces(Context *context, Region *region) {
   const int count = region->functions;
   int8_t *flips = NEW(&context->arena, int8_t, 6 * count);
   for (int f = 0; f < count; ++f) {
@@ -187,6 +218,12 @@ static void peel_faces(Context *context, Region *region, int points) {
     for (int face = 0; face < 6; ++face)
       flips[face * count + f] = deflate(&context->arena, &region->function[f], face / 2, face % 2) % 2;
   }
+  return flips;
+}
+
+static void peel_faces(Context *context, Region *region, int points) {
+  const int count = region->functions;
+  const int8_t *flips = deflate_faces(context, region);
   for (int face = 0; region->term && face < 6; ++face)
     if (memchr(flips + face * count, 1, (size_t)count))
       add_face(context, region, face / 2, face % 2, flips + face * count, points);
@@ -251,7 +288,7 @@ static int visit(Context *context, Region *region, int depth, int points, point_
   const int state = simplify(context, region), axes = count_axes(region->axes);
   if (state == INSIDE) {
     const int box_points = region->term ? context->settings->inner_points : points;
-    add_box(context, region, region->axes, (double[3]){0.0}, 1.0, box_points, out);
+    add_box(context, region, region->axes, (double[3]){0.0}, 1.0, box_points, new_strip(context), out);
   }
   if (state != UNDECIDED) return 1;
   const size_t mark = context->arena.count;
@@ -278,7 +315,7 @@ static int widest_level(const Region *region) {
 static void integrate(Context *context, Region *root, int points, point_list *out) {
   if (!root->axes) {
     const int64_t at = add_point(context, root, (double[3]){0.0}, out);
-    out->weights[at] = 1.0;
+    out->weights[at] = 1.0, out->strips[at] = new_strip(context);
     return;
   }
   const size_t mark = context->arena.count;
@@ -304,84 +341,4 @@ static void integrate(Context *context, Region *root, int points, point_list *ou
     level = next;
   }
   release(&context->arena, mark);
-}
-
-static Region read_piece(Context *context, const piece_list *pieces, int64_t piece) {
-  Arena *arena = &context->arena;
-  const int64_t first = pieces->offsets[piece];
-  const int dim = context->settings->dim, count = (int)(pieces->offsets[piece + 1] - first);
-  Region region = {.axes = (1 << dim) - 1, .functions = count, .terms = count};
-  for (int a = 0; a < 3; ++a) {
-    region.lower[a] = a < dim ? pieces->lower[piece * dim + a] : 0.0;
-    region.size[a] = a < dim ? pieces->size[piece] : 1.0;
-    region.extent[a] = region.size[a] * context->settings->spacing[a];
-  }
-  region.function = NEW(arena, Poly, count);
-  region.term = NEW(arena, Term, count);
-  region.gaps = memcpy(NEW(arena, int32_t, count), pieces->gaps + first, sizeof(int32_t) * (size_t)count);
-  context->states = NEW(arena, int8_t, 3 * count);
-  context->keep = context->states + count;
-  context->signs = context->keep + count;
-  for (int i = 0; i < count; ++i) {
-    const int n = pieces->nodes[first + i];
-    const double *values = pieces->values + pieces->first_value[first + i];
-    Poly f = {.n = {n, n, dim == 3 ? n : 1}};
-    f.c = memcpy(NEW(arena, double, size_of(&f)), values, sizeof(double) * (size_t)size_of(&f));
-    /* Scale by a power of two, which rounds nothing, so that squares cannot overflow. */
-    int exponent;
-    frexp(largest(&f), &exponent);
-    for (int j = 0; j < size_of(&f); ++j) f.c[j] = ldexp(f.c[j], -exponent);
-    f.noise = ldexp(pieces->noise[first + i], -exponent);
-    interpolate(arena, context->settings, &f);
-    f.slack = larger(f.noise, ldexp(pieces->slack[first + i], -exponent));
-    region.function[i] = f;
-    region.term[i] = (Term){pieces->leaves[first + i], i, 1};
-  }
-  return region;
-}
-
-void free_points(point_list *list) {
-  free(list->points);
-  free(list->weights);
-  free(list->leaves);
-  memset(list, 0, sizeof *list);
-}
-
-static __attribute__((noinline)) int64_t add_pieces(
-    Context *context, const piece_list *pieces, int64_t first, int64_t last, int64_t enough,
-    int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order) {
-  for (int64_t piece = first; piece < last; ++piece) {
-    const int full = context->volume->count + context->surface->count >= enough;
-    if (full && pieces->cell[piece] != pieces->cell[piece - 1]) return piece;
-    context->families = 0;
-    context->hurried = context->lost_order = lost_order[piece];
-    context->piece_size = pieces->size[piece];
-    Region region = read_piece(context, pieces, piece);
-    integrate(context, &region, context->settings->outer_points, context->volume);
-    release(&context->arena, 0);
-    volume_ends[piece] = context->volume->count;
-    surface_ends[piece] = context->surface->count;
-    lost_order[piece] = (int8_t)context->lost_order;
-  }
-  return last;
-}
-
-int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int64_t first,
-                   int64_t last, int64_t enough, point_list *volume, point_list *surface,
-                   int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order) {
-  Context *const volatile context = calloc(1, sizeof(Context));
-  if (!context) return -1;
-  context->settings = settings;
-  context->volume = volume;
-  context->surface = surface;
-  tabulate_fewer_points(context);
-  volume->count = surface->count = 0;
-  volatile int64_t next = -1;
-  if (!setjmp(context->arena.out_of_memory))
-    next = add_pieces(context, pieces, first, last, enough, volume_ends, surface_ends, lost_order);
-  release(&context->arena, 0);
-  free(context->arena.blocks);
-  for (int axes = 0; axes < 3; ++axes) free_points(&context->base[axes]);
-  free(context);
-  return next;
 }

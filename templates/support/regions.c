@@ -22,11 +22,12 @@ enum { EIGHTHS = 8 };
 typedef struct {
   Arena arena;
   const rule_settings *settings;
-  point_list *volume, *surface;
+  cut_lists *out;
   point_list base[3]; /* rules in progress, by their number of axes */
   int8_t *states, *keep, *signs; /* room for every term of the piece */
   double piece_size;
   int8_t fewer_points[MAX_GAUSS + 1][EIGHTHS + 1]; /* by a whole side's points, and the length */
+  uint64_t strips;
   int families, lost_order;
   int hurried; /* order is lost already, so more work would gain little */
 } Context;

@@ -34,7 +34,9 @@ typedef struct {
 /* Boxes on the unit cell, each with an expression. Every term is a polynomial, negative inside,
  * given by its values at nodes^dim Gauss-Lobatto points. */
 typedef struct {
+  int64_t count;
   const int64_t *cell, *offsets;
+  const int8_t *lost_order; /* a piece that is marked so gets a quick rule */
   const double *lower, *size;
   const int32_t *leaves, *gaps, *nodes;
   const int64_t *first_value;
@@ -43,22 +45,48 @@ typedef struct {
   const double *slack; /* interpolation error */
 } piece_list;
 
-/* Points on the unit cell. A surface point has `dim` weights, its outward area vector, and two
- * leaves: the first and the last term that make the boundary there. */
+/* Points on the unit cell, each with up to three weights and two integers. */
 typedef struct {
   int64_t count, capacity;
   double *points, *weights;
   int32_t *leaves;
+  uint64_t *strips; /* equal for points that are connected by construction */
 } point_list;
 
-/* Rules for pieces first, first + 1, ..., stopping before `last` or at the first new cell once
- * there are `enough` points. Sets the counts of points after each piece, and whether it lost order;
- * a piece that is marked so already gets a quick rule.
- * Returns the first piece not done, or -1 when out of memory. */
-int64_t make_rules(const rule_settings *settings, const piece_list *pieces, int64_t first,
-                   int64_t last, int64_t enough, point_list *volume, point_list *surface,
-                   int64_t *volume_ends, int64_t *surface_ends, int8_t *lost_order);
-void free_points(point_list *list);
+/* What the entries of each list hold:
+ *            point      weights                       leaves
+ * parts      nothing    the ends of the next two      its cell; whether that lost order
+ * columns    its start  its weight; its length        its axis
+ * surface    itself     its outward area vector       the first and the last term there
+ * openings   itself     nothing                       its part; 2 axis + side of its face */
+typedef struct {
+  point_list parts, columns, surface, openings;
+} cut_lists;
+
+/* Points of the unit cell, cell by cell, whose parts are wanted. */
+typedef struct {
+  const int64_t *offsets;
+  const double *points;
+  int64_t *parts;
+} query_list;
+
+/* Cut the cells of pieces first, first + 1, ... until there are `enough` points, or only answer
+ * the `queries` unless they are NULL. Returns the first piece not done, or -1 when out of memory. */
+int64_t cut_cells(const rule_settings *settings, const piece_list *pieces, int64_t first,
+                  int64_t enough, const query_list *queries, cut_lists *out);
+void free_lists(cut_lists *out);
+
+/* From columns to `order` points each, by a rule on [0, 1]. */
+void expand_columns(int dim, int64_t count, const double *starts, const double *sizes,
+                    const int8_t *axes, int order, const double *nodes, const double *shares,
+                    double *points, double *weights);
+
+/* From area vectors on the unit cell to true weights and normals. */
+void unit_normals(int dim, int64_t count, const double *areas, const double *spacing,
+                  double *weights, double *normals);
+
+/* For each vertex, the lowest one that the edges connect it to. */
+void find_components(int64_t count, int64_t edges, const int64_t *from, const int64_t *to, int64_t *roots);
 
 /* Each row of `runs` is a start in `to`, a start in `from`, and a length. */
 void copy_runs(int64_t count, const int64_t *runs, const double *from, double *to);

@@ -1,0 +1,64 @@
+"""Graphs and joins on arrays of integers."""
+
+import numpy as np
+
+from .arrays import Array, ranges
+from .native import support
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """For each vertex, the lowest that the edges from `first` to `second` connect it to."""
+    roots = np.empty(count, np.int64)
+    ends = (np.ascontiguousarray(end, np.int64).ravel() for end in (first, second))
+    support().call("find_components", count, first.size, *ends, roots)
+    return roots
+
+
+def consecutive(roots: Array) -> tuple[int, Array]:
+    """The number of components, and each vertex's."""
+    is_root = roots == np.arange(len(roots))
+    return int(is_root.sum()), (np.cumsum(is_root) - 1)[roots]
+
+
+def matches(keys: Array, table: Array) -> tuple[Array, Array]:
+    """All the pairs of a position in `keys` and one in the ascending `table` that are equal."""
+    first = np.searchsorted(table, keys)
+    counts = np.searchsorted(table, keys, "right") - first
+    return np.repeat(np.arange(len(keys)), counts), ranges(first, counts)
+
+
+def ranks_within(groups: Array) -> Array:
+    """0, 1, … for the entries of each group, in their order."""
+    order = np.argsort(groups, kind="stable")
+    ranks, ordered = np.empty(len(groups), np.int64), groups[order]
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(ordered, ordered)
+    return ranks
+
+
+def unique_rows(rows: Array) -> Array:
+    """Ascending by the first column, then by the second, and so on."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    fresh = np.ones(len(rows), bool)
+    fresh[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    return rows[fresh]
+
+
+def sum_rows(keys: Array, rows: Array) -> tuple[Array, Array]:
+    """The distinct keys, ascending, each with the sum of its rows."""
+    if (keys[1:] > keys[:-1]).all():
+        return keys, rows
+    order = np.argsort(keys, kind="stable")
+    distinct, first = np.unique(keys[order], return_index=True)
+    sums, repeated = rows[order[first]], np.delete(order, first)
+    np.add.at(sums, np.searchsorted(distinct, keys[repeated]), rows[repeated])
+    return distinct, sums
+
+
+def looked_up(keys: Array, table: Array, values: Array, default: float) -> Array:
+    """The value of each key in the ascending `table`, or `default` where it has none."""
+    if not len(table):
+        return np.full((*keys.shape, *values.shape[1:]), default, values.dtype)
+    rows = np.searchsorted(table, keys).clip(max=len(table) - 1)
+    found = values[rows]
+    found[table[rows] != keys] = default
+    return found
