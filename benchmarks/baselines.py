@@ -21,7 +21,7 @@ from codegen.spec import AXES, KernelSpec
 from runtime import CutOperator
 from runtime.base.arrays import Array, offsets_of, ranges
 from runtime.base.native import Library
-from runtime.product.schedule import interleaved, spread_order
+from runtime.product.layout import interleaved, spread_order
 
 from .native import compiled
 
@@ -94,12 +94,12 @@ def _rows(A: CutOperator, keys: Array, axis: int | None = None) -> Array:
 
 
 def _ghost_pass(A: CutOperator, prefix: str, library: Library) -> Pass:
-    faces, form = A._operator.mesh.faces, A._operator.form
+    faces = A._operator.mesh.faces
     work = [
         (
             getattr(library.lib, f"{prefix}_{AXES[axis]}_{A.isa}"),
             _rows(A, _in_batch_order(A, faces[axis].keys()), axis),
-            form.ghost_factors(axis),
+            np.full(A.degree, A.grid.spacing.prod() / A.grid.spacing[axis] ** 2),
         )
         for axis in range(A.grid.dim)
     ]
@@ -113,24 +113,24 @@ def _ghost_pass(A: CutOperator, prefix: str, library: Library) -> Pass:
 
 def _moments_pass(A: CutOperator) -> Pass:
     form, keys = A._operator.form, _in_batch_order(A, A._operator.mesh.cut.keys())
-    kernels, moments = form.kernels, A._operator.read_moments(keys)
+    kernels, moments = form.kernels, A._operator.read(form.cut, keys).reshape(len(keys), 2, -1)
     batch, lane = np.divmod(np.arange(len(keys)), kernels.isa.lanes)
     tables = [interleaved(len(keys), kernels.moments, kernels.isa.lanes) for _ in range(2)]
     for kind, table in enumerate(tables):
         table[batch, :, lane] = moments[:, kind]
-    return partial(kernels.call, "cut", len(keys), _rows(A, keys), form.cut_factors, *tables)
+    return partial(kernels.call, "cut", len(keys), _rows(A, keys), A._cut.factors, *tables)
 
 
 def _pointwise_pass(A: CutOperator, library: Library) -> Pass:
-    mesh, boundary = A._operator.mesh, A._problem.boundary
+    mesh = A._operator.mesh
     keys, lanes = mesh.cut.keys(), A._operator.form.kernels.isa.lanes
     volumes, surfaces = [], []
-    for rules in boundary.cutter.cut(mesh.lattice.indices(keys)):
+    for rules in A._geometry.cutter.cut(mesh.lattice.indices(keys)):
         inside, on = rules.volume, rules.surface()
-        stiffness = boundary.kappa / A.grid.spacing[0] ** 2 * inside.weights
+        stiffness = inside.weights / A.grid.spacing[0] ** 2
         volumes.append((np.diff(inside.offsets), np.c_[inside.points, stiffness]))
-        normals = boundary.normal_weights(on, np.ones(len(on.weights)))
-        data = np.c_[on.points, boundary.penalty * on.weights, normals]
+        normals = A._conormals(on, 1.0)
+        data = np.c_[on.points, A._penalty * on.weights, normals]
         surfaces.append((np.diff(on.offsets), data))
     points = *_in_batches(volumes, lanes), *_in_batches(surfaces, lanes)
     return partial(library.call, "pointwise", len(keys), _rows(A, keys), *points)

@@ -1,5 +1,6 @@
 """The libraries that can be built: an element's kernels, and the support code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -89,8 +90,35 @@ class SupportLibrary:
         return files_in(TEMPLATES / "support")
 
     def files(self) -> dict[str, str]:
-        def read(name: str) -> str:
-            return (TEMPLATES / "support" / name).read_text(encoding="utf-8")
+        return joined(self.name, "support", _SUPPORT_PARTS)
 
-        parts = [f'#include "{self.name}.h"\n', *(read(f"{part}.c") for part in _SUPPORT_PARTS)]
-        return {f"{self.name}.h": read("support.h"), f"{self.name}.c": "\n".join(parts)}
+
+@dataclass(frozen=True)
+class SolverLibrary:
+    """The multigrid's loops, which depend on the instruction set alone."""
+
+    isa: Isa
+
+    @property
+    def name(self) -> str:
+        return f"ghostcut_solver_{self.isa.name}"
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return (*_FLAGS, "-O3", "-ffp-contract=fast", f"-DLANES={self.isa.lanes}", *self.isa.flags)
+
+    def sources(self) -> list[Path]:
+        return files_in(TEMPLATES / "solver")
+
+    def files(self) -> dict[str, str]:
+        return joined(self.name, "solver", ("blocks", "steps", "transfer"))
+
+
+def joined(name: str, folder: str, parts: Sequence[str]) -> dict[str, str]:
+    """A library of hand-written C: the folder's header, and its parts as one source."""
+
+    def read(file: str) -> str:
+        return (TEMPLATES / folder / file).read_text(encoding="utf-8")
+
+    texts = [f'#include "{name}.h"\n', *(read(f"{part}.c") for part in parts)]
+    return {f"{name}.h": read(f"{folder}.h"), f"{name}.c": "\n".join(texts)}

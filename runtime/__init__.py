@@ -6,13 +6,14 @@ from .output.picture import write_png
 from .output.vtu import write_vtu
 from .problems.boundary import Dirichlet, Neumann, Robin
 from .problems.cut_operator import CutOperator
+from .problems.diffusion import Diffusion
+from .problems.solve import solve
 from .shapes.domain import Domain
 from .shapes.levelset import LevelSet
 from .shapes.primitives import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
 from .shapes.scans.scan import Scan
 from .shapes.surfaces.polygon import Polygon
 from .shapes.surfaces.polyhedron import Polyhedron, read_surface
-from .solvers.cg import solve
 
 __version__ = "0.2.0"
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Box",
     "CutOperator",
     "Cylinder",
+    "Diffusion",
     "Dirichlet",
     "Domain",
     "Ellipsoid",

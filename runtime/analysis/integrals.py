@@ -1,120 +1,123 @@
 """Integrals over the domain and its boundary: loads, errors, means and fluxes."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ..base.arrays import Array, apply_tensor, chunks, gauss_rule, lagrange_values, tensor_product
 from ..base.grid import lattice_axes
-from ..base.progress import Progress
 from ..cutting.cutter import Parts
-from ..cutting.rules import Rule
+from ..cutting.rules import Rule, SurfaceRule
 from ..formulas.functions import Data
-from ..problems.boundary import BoundaryData
-from ..problems.discretise import Discretisation
+from ..space.unknowns import Unknowns
+from .geometry import Geometry
+from .weighted import to_nodal, weighted_moments
 
-Integrand = Callable[[Array | None, list[Array]], Array]  # of u, if there is one, and coordinates
+# Of a rule, and the position of each of its rows among the cut cells: what multiplies the test
+# function at [component, point], and its gradient on the unit cell at [component, point, axis].
+BoundaryLoad = Callable[[SurfaceRule, Array], tuple[Array, Array | None]]
+# Of those two, u at [component, point] and its gradient on the unit cell: the weighted sum.
+BoundarySum = Callable[[SurfaceRule, Array, Array, Array], Array | float]
+_Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Integrator:
-    """Makes the rules again for each integral, since keeping them would outweigh the operator."""
-
-    def __init__(self, problem: Discretisation, quadrature: int | None = None) -> None:
-        operator = problem.operator
-        self.mesh, self.unknowns, self.team = operator.mesh, operator.unknowns, operator.team
-        self.kernels, self.boundary = operator.form.kernels, problem.boundary
-        self.reach = self.unknowns.reach
-        self.quadrature = quadrature or problem.quadrature
-        self._points, weights = gauss_rule(self.quadrature or self.kernels.degree + 2)
-        self._weights = self.mesh.grid.spacing.prod() * tensor_product([weights] * self.kernels.dim)
+    def __init__(self, geometry: Geometry, unknowns: Unknowns, quadrature: int | None = None):
+        self.geometry, self.unknowns, self.quadrature = geometry, unknowns, quadrature
+        self.mesh, self.kernels, self.reach = geometry.mesh, unknowns.kernels, unknowns.reach
+        points = quadrature or geometry.quadrature or self.kernels.degree + 2
+        self._points, self._weights = gauss_rule(points)
         self._to_points = lagrange_values(self.kernels.nodes, self._points)
 
     def _interior(self) -> Iterator[tuple[Array, list[Array]]]:
         """The cells' unknowns, and the coordinates of their Gauss points."""
-        for part in chunks(self.mesh.interior.size, 4 * len(self._weights)):
+        for part in chunks(self.mesh.interior.size, 4 * len(self._points) ** self.kernels.dim):
             keys = self.mesh.interior.keys(part)
             axes = lattice_axes(self.mesh.grid, self.mesh.lattice.indices(keys), 1.0, self._points)
             yield self.unknowns.indices(self.reach.nodes, keys), axes
 
-    def _cut(self) -> Iterator[tuple[Array, Parts]]:
-        keys = self.mesh.cut.keys()
-        cells = self.mesh.lattice.indices(keys)
-        with Progress("ghostcut integral", self.team.rank) as progress:
-            for parts in self.boundary.cutter.cut(cells, self.quadrature):
-                progress.show(f"cut cell {parts.index.max(initial=0):,} of {len(keys):,}")
-                yield self.unknowns.indices(self.reach.nodes, keys[parts.index]), parts
+    def _cut(self) -> Iterator[tuple[Array, Array, Parts]]:
+        """Rows among the cut cells, their unknowns, and parts; those with no cell have row -1."""
+        indices = self.unknowns.indices(self.reach.nodes, self.mesh.cut.keys())
+        for rows, parts in self.geometry.cut_parts(self.quadrature) if len(indices) else ():
+            yield rows, indices[rows], parts
 
-    def _test(self, rule: Rule, weights: Array, gradient_weights: Array | None = None) -> Array:
-        return self.kernels.integrate("nodal", rule.offsets, rule.points, weights, gradient_weights)
+    def _split(self, local: Array) -> Array:
+        return local.reshape(self.unknowns.components, len(local) // self.unknowns.components)
 
-    def load(self, f: Any, g: Any) -> Array:
-        result = np.zeros(self.unknowns.owned.size)
-        with self.reach.adding_to(result) as local, self.team.together():
-            source, data = Data(f, "f"), BoundaryData(self.boundary, g)
-            for indices, axes in () if source.is_zero else self._interior():
-                weighted = source(axes).reshape(len(indices), -1) * self._weights
-                values = apply_tensor(weighted, [self._to_points.T] * len(axes))
-                np.add.at(local, indices.ravel(), values.ravel())
-            for indices, rules in () if source.is_zero and data.is_zero else self._cut():
-                volume, surface, values = rules.volume, rules.surface(), np.zeros(indices.shape)
-                if not source.is_zero:
-                    values += self._test(volume, volume.weights * source(volume.axes))
-                if not data.is_zero:
-                    dirichlet, given = self.boundary.coefficients(surface)[0], data(surface)
-                    weights = (
-                        surface.weights * given * np.where(dirichlet, self.boundary.penalty, 1)
+    def load(
+        self,
+        sources: Sequence[Data] = (),
+        on_boundary: BoundaryLoad | None = None,
+        accurate: Array | None = None,
+    ) -> Array:
+        """With a source for each component, or none. `accurate` has the surfaces that matter."""
+        result, kernels = np.zeros(self.unknowns.size), self.kernels
+        tests = [self._to_points.T * self._weights * h for h in self.mesh.grid.spacing]
+        with self.reach.adding_to(result) as local, self.mesh.team.together():
+            vectors = self._split(local)
+            loaded = [(v, f) for v, f in zip(vectors, sources, strict=False) if not f.is_zero]
+            for indices, axes in self._interior() if loaded else ():
+                for vector, source in loaded:
+                    _add(
+                        vector, indices, apply_tensor(source(axes).reshape(len(indices), -1), tests)
                     )
-                    slopes = self.boundary.normal_weights(surface, -given * dirichlet)
-                    values += self._test(surface, weights, slopes)
-                np.add.at(local, indices.ravel(), values.ravel())
+            for rows, indices, parts in self._cut() if loaded or on_boundary else ():
+                live = (rows >= 0)[:, None]
+                for vector, source in loaded:
+                    if source.constant is None:
+                        values = weighted_moments(parts, kernels, source, "nodal")
+                    else:
+                        values = source.constant * to_nodal(kernels, parts.moments(kernels))
+                    _add(vector, indices, values * live)
+                if on_boundary:
+                    rule = parts.surface(accurate)
+                    weights, slopes = on_boundary(rule, rows)
+                    for c, vector in enumerate(vectors):
+                        given = weights[c], None if slopes is None else slopes[c]
+                        values = kernels.integrate("nodal", rule.offsets, rule.points, *given)
+                        _add(vector, indices, values * live)
         return result
 
-    def over_volume(self, u: Array | None, integrand: Integrand) -> float:
-        local, total = None if u is None else self.reach.fetch(u), 0.0
-        with self.team.together():
+    def squared_error(self, u: Array, exact: Sequence[Data]) -> float:
+        pairs, total = list(zip(self._split(self.reach.fetch(u)), exact, strict=True)), 0.0
+        weights = tensor_product([self._weights * h for h in self.mesh.grid.spacing])
+        with self.mesh.team.together():
             for indices, axes in self._interior():
-                values = None
-                if local is not None:
-                    values = apply_tensor(local[indices], [self._to_points] * len(axes))
-                    values = values.reshape(len(indices), *[len(self._points)] * len(axes))
-                total += (integrand(values, axes).reshape(len(indices), -1) * self._weights).sum()
-            for indices, rules in self._cut():
-                total += self._sum(rules.volume, local, indices, integrand, rules.volume.weights)
-        return float(self.team.sum(total))
+                for vector, data in pairs:
+                    values = apply_tensor(vector[indices], [self._to_points] * len(axes))
+                    total += ((data(axes).reshape(values.shape) - values) ** 2 @ weights).sum()
+            for rows, indices, parts in self._cut():
+                rule = _live(parts.volume, rows)
+                for vector, data in pairs:
+                    values = self.kernels.evaluate(rule.offsets, rule.points, vector[indices])
+                    total += (data(rule.axes) - values) ** 2 @ rule.weights
+        return float(self.mesh.team.sum(total))
 
-    def over_boundary(self, u: Array | None, integrand: Integrand, part: str | None) -> float:
-        local, total = None if u is None else self.reach.fetch(u), 0.0
-        with self.team.together():
-            for indices, rules in self._cut():
-                rule = rules.surface()
-                weights = rule.weights * self.boundary.on_part(rule, part)
-                total += self._sum(rule, local, indices, integrand, weights)
-        return float(self.team.sum(total))
+    def over_boundary(
+        self, u: Array | None, total: Array, integrand: BoundarySum, accurate: Array | None
+    ) -> Array:
+        """Adds to `total`, whose shape is that of the integrand's sums."""
+        vectors = () if u is None else self._split(self.reach.fetch(u))
+        with self.mesh.team.together():
+            for rows, indices, parts in self._cut():
+                rule = _live(parts.surface(accurate), rows)
+                gradients = np.empty((len(vectors), *rule.points.shape))
+                values = [
+                    self.kernels.evaluate(rule.offsets, rule.points, vector[indices], slopes)
+                    for vector, slopes in zip(vectors, gradients, strict=True)
+                ]
+                total = total + integrand(rule, rows, np.array(values), gradients)
+        return np.asarray(self.mesh.team.sum(total))
 
-    def _sum(
-        self, rule: Rule, local: Array | None, indices: Array, integrand: Integrand, weights: Array
-    ) -> float:
-        values = (
-            None
-            if local is None
-            else self.kernels.evaluate(rule.offsets, rule.points, local[indices])
-        )
-        return float((integrand(values, rule.axes) * weights).sum())
 
-    def flux(self, u: Array, part: str | None, g: Any) -> float:
-        """∫ κ ∂ₙu: from the gradient, or given the data, what the weak form balances."""
-        local, total = self.reach.fetch(u), 0.0
-        with self.team.together():
-            data = None if g is None else BoundaryData(self.boundary, g)
-            for indices, rules in self._cut():
-                rule = rules.surface()
-                gradients = np.empty(rule.points.shape)
-                values = self.kernels.evaluate(rule.offsets, rule.points, local[indices], gradients)
-                fluxes = (gradients * self.boundary.normal_weights(rule, np.ones(1))).sum(axis=1)
-                if data is not None:
-                    dirichlet, coefficients = self.boundary.coefficients(rule)
-                    given = data(rule) * np.where(dirichlet, coefficients, 1)
-                    fluxes = fluxes * dirichlet + rule.weights * (given - coefficients * values)
-                total += fluxes[self.boundary.on_part(rule, part)].sum()
-        return float(self.team.sum(total))
+def _add(vector: Array, indices: Array, values: Array) -> None:
+    np.add.at(vector, indices.ravel(), values.ravel())
+
+
+def _live(rule: _Rule, rows: Array) -> _Rule:
+    if (rows >= 0).all():
+        return rule
+    return replace(rule, weights=rule.weights * rule.spread(rows >= 0))

@@ -108,6 +108,7 @@ class Lattice:
     """Numbers the points of a box line by line along x, with 64-bit keys.
 
     A margin on every side keeps runs on separate lines apart, even after a step to a neighbour.
+    A point can have several copies: that on sheet s has the point's key plus s `sheet`.
     """
 
     MARGIN = 3
@@ -116,12 +117,24 @@ class Lattice:
         self.shape = np.array(shape, dtype=np.int64)
         self._pitch = self.shape + 2 * self.MARGIN
         self.strides = np.concatenate([[1], np.cumprod(self._pitch[:-1])])
+        self.sheet = int(self._pitch.prod())
 
     def keys(self, indices: Array) -> Array:
         return (indices + self.MARGIN) @ self.strides
 
     def indices(self, keys: Array) -> Array:
         return keys[..., None] // self.strides % self._pitch - self.MARGIN
+
+    def flattened(self, points: Intervals) -> Intervals:
+        """The points that have a copy in the set."""
+        if not points.size or points.starts[-1] < self.sheet:
+            return points
+        return Intervals.merge(points.starts % self.sheet, (points.stops - 1) % self.sheet + 1)
+
+    def copies_at(self, copies: Intervals, points: Intervals) -> Intervals:
+        """Those of the copies that are of one of the points."""
+        sheets = int(copies.starts[-1]) // self.sheet + 1 if copies.size else 0
+        return Intervals.union(copies & points.shifted(s * self.sheet) for s in range(sheets))
 
     def boxes(self, lower: Array, upper: Array) -> Intervals:
         """The union of boxes, given one a row."""

@@ -10,7 +10,7 @@ from codegen.isa import Isa
 from codegen.library import KernelLibrary, SupportLibrary
 from codegen.spec import KernelSpec
 
-from .arrays import Array, gauss_rule, lagrange_values
+from .arrays import Array, gauss_rule, lagrange_values, tensor_product
 
 _C_TYPES = {
     "f8": "double[]",
@@ -18,6 +18,7 @@ _C_TYPES = {
     "i8": "int64_t[]",
     "i4": "int32_t[]",
     "i1": "int8_t[]",
+    "u1": "uint8_t[]",
 }
 
 
@@ -79,6 +80,11 @@ class Kernels(Library):
         self.to_points = np.vstack([np.eye(spec.nodes), self._table("to_gauss", spec.nodes)])
         points, weights = gauss_rule(spec.nodes)
         self.line_moments = weights @ lagrange_values(self.moment_points, points)
+        self.cell_moments = tensor_product([self.line_moments] * self.dim)  # of the unit cell
+
+    def call_named(self, name: str, *arguments: Any) -> None:
+        """A kernel whose name has the element in it already."""
+        getattr(self.lib, f"{name}_{self.isa.name}")(*map(self.pointer, arguments))
 
     def _table(self, name: str, columns: int | None = None) -> Array:
         values = np.array(list(self.symbol(name)))

@@ -30,6 +30,8 @@ class Openings:
 class Parts(Protocol):
     """Those of some consecutive cells, one a row. An empty cell has none, or one of no volume."""
 
+    grid: Grid
+    cells: Array  # each part's
     index: Array  # which of the cells that were asked for; ascending
     numbers: Array  # 0, 1, … within each cell; the same whatever other cells were asked for
     lost_order: Array

@@ -67,7 +67,9 @@ class ColumnParts:
     def kept(self) -> "ColumnParts":
         """The arrays are C's until the next parts are made, and are copied only now."""
         arrays = {name: getattr(self, name) for name in _BORROWED}
-        return replace(self, **{name: a if a.flags.owndata else a.copy() for name, a in arrays.items()})
+        return replace(
+            self, **{name: a if a.flags.owndata else a.copy() for name, a in arrays.items()}
+        )
 
     @property
     def nbytes(self) -> int:
@@ -87,7 +89,9 @@ def cut_parts(scene: Scene, cells: Array, degree: int, points: int | None) -> It
             yield _parts(scene.grid, cells, part.start, settings.fields["inner_points"], lists)
 
 
-def parts_at(scene: Scene, cells: Array, positions: Array, degree: int, points: int | None) -> Array:
+def parts_at(
+    scene: Scene, cells: Array, positions: Array, degree: int, points: int | None
+) -> Array:
     """Cuts the cells again, since only their rules define their parts."""
     settings, lists = _settings(scene.grid, degree, points), _new_lists()
     distinct, rows, counts = np.unique(cells, return_inverse=True, return_counts=True, axis=0)

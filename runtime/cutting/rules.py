@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, owners_of
+from ..base.arrays import Array
 from ..base.grid import Grid
 
 
@@ -28,8 +28,14 @@ class Rule:
             for a, (start, h) in enumerate(zip(grid.lower, grid.spacing, strict=True))
         ]
 
+    def spread(self, values: Array) -> Array:
+        """From a value for each row to one for each point."""
+        return np.repeat(values, np.diff(self.offsets))
+
     def cell_sums(self, weights: Array) -> Array:
-        return np.bincount(owners_of(self.offsets), weights, len(self.cells))
+        sums, filled = np.zeros(len(self.cells)), np.diff(self.offsets) > 0
+        sums[filled] = np.add.reduceat(weights, self.offsets[:-1][filled])
+        return sums
 
 
 @dataclass(frozen=True)

@@ -148,6 +148,8 @@ class Data:
     def __init__(self, source: Any, name: str) -> None:
         self.function, self.name = as_callable(source, name), name
         self.is_zero = isinstance(self.function, Expression) and self.function == constant(0)
+        is_constant = isinstance(self.function, Expression) and self.function.is_constant
+        self.constant: float | None = getattr(self.function, "value", None) if is_constant else None
         self._wants_normal = "normal" in _parameters(self.function)
         self._sample = Sampler(self.function, name)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array, index_box
 from ..base.grid import Grid
-from ..problems.cut_operator import CutOperator, require_operator
+from .drawable import Drawable, require_drawable
 from .files import checked_path, replacing
 
 _PIXELS = 700
@@ -23,10 +23,10 @@ def require_matplotlib() -> Any:
 
 
 def write_png(
-    path: Any, A: CutOperator, u: Any, *, axis: str = "z", at: float | None = None, title: str = ""
+    path: Any, A: Drawable, u: Any, *, axis: str = "z", at: float | None = None, title: str = ""
 ) -> Path:
     """Draw u. In 3D, on the plane where `axis` equals `at`, by default the middle of the grid."""
-    team, grid = require_operator(A)._team, A.grid
+    team, grid = require_drawable(A).team, A.grid
     with team.together():
         figure_type, target = require_matplotlib(), checked_path(path, [".png"])
         if axis not in ("x", "y", "z") or (grid.dim == 2 and (axis != "z" or at is not None)):
@@ -41,6 +41,8 @@ def write_png(
         shown = [a for a in range(3) if a != normal]
         points = _pixels(grid, shown, at or 0.0)
     values = A.evaluate(u, points if team.rank == 0 else points[:0], outside=np.nan)
+    if values.ndim == 3:  # a vector field is drawn by its length
+        values = np.linalg.norm(values, axis=2)
     with replacing(target if team.rank == 0 else None, team) as scratch:
         if team.rank == 0:
             if np.isnan(values).all():

@@ -1,5 +1,6 @@
 """Recursive bisection of the grid into one box of cells a rank, by weight."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,27 +29,57 @@ class Partition:
         parts = [EMPTY] * len(self.lower)
         if points.size:
             lower, upper = self.lower - layers, self.upper + layers
-            low, high = self.lattice.bounds(points)
-            near = ((lower < high) & (upper > low) & (self.lower < self.upper)).all(axis=1)
-            for rank in np.flatnonzero(near):
+            for rank in self._near(*self.lattice.bounds(points), layers):
                 parts[rank] = self.lattice.clip(points, lower[rank], upper[rank])
         return parts
 
     def deal(self, team: Team, points: Intervals, layers: int = 0) -> Intervals:
         """From every rank's points, those in or near our box."""
+        if team.size == 1:
+            return points
         return Intervals.union(team.alltoall(self.split(points, layers)))
 
-    def deal_rows(
-        self, team: Team, keys: Array, rows: Array, layers: int = 0
-    ) -> tuple[Array, Array]:
-        """Likewise for ascending keys that each have a row of data. A key may arrive twice."""
-        chosen = [
-            np.searchsorted(keys, part.keys()) for part in self.split(Intervals.of(keys), layers)
-        ]
-        received = team.alltoall([(keys[i], rows[i]) for i in chosen])
-        keys, rows = (np.concatenate(column) for column in zip(*received, strict=True))
-        order = np.argsort(keys, kind="stable")
-        return keys[order], rows[order]
+    def deal_rows(self, team: Team, keys: Array, *rows: Array, layers: int = 0) -> list[Array]:
+        """Likewise for keys that each have rows of data. They arrive ascending, maybe twice."""
+        columns = [keys, *rows]
+        if team.size > 1:
+            sent = [[column[some] for column in columns] for some in self._members(keys, layers)]
+            columns = [np.concatenate(column) for column in zip(*team.alltoall(sent), strict=True)]
+        if (columns[0][1:] >= columns[0][:-1]).all():
+            return columns
+        order = np.argsort(columns[0], kind="stable")
+        return [column[order] for column in columns]
+
+    def ask(
+        self, team: Team, answer: Callable[..., Array], default: int, keys: Array, *rows: Array
+    ) -> Array:
+        """`answer(keys, *rows)`, each from the key's owner, or `default` beyond the grid."""
+        members = self._members(keys, 0)
+        questions = team.alltoall([[column[some] for column in (keys, *rows)] for some in members])
+        with team.together():
+            answers = answer(*(np.concatenate(column) for column in zip(*questions, strict=True)))
+        ends = np.cumsum([len(question[0]) for question in questions])
+        result = np.full((len(keys), *answers.shape[1:]), default, answers.dtype)
+        for some, values in zip(members, team.alltoall(np.split(answers, ends[:-1])), strict=True):
+            result[some] = values
+        return result
+
+    def _members(self, keys: Array, layers: int) -> list[Array]:
+        """For each rank, the positions of the keys in or near its box."""
+        members = [np.zeros(0, np.int64)] * len(self.lower)
+        if len(keys):
+            axes = np.ascontiguousarray(self.lattice.indices(keys).T)
+            for rank in self._near(axes.min(axis=1), axes.max(axis=1) + 1, layers):
+                lower, upper = (
+                    self.lower[rank, :, None] - layers,
+                    self.upper[rank, :, None] + layers,
+                )
+                members[rank] = np.flatnonzero(((axes >= lower) & (axes < upper)).all(axis=0))
+        return members
+
+    def _near(self, low: Array, high: Array, layers: int) -> Array:
+        reached = (self.lower - layers < high) & (self.upper + layers > low)
+        return np.flatnonzero((reached & (self.lower < self.upper)).all(axis=1))
 
     def of_nodes(self, degree: int) -> "Partition":
         """A node belongs to the box above it, so that any rank can tell any node's owner."""

@@ -1,39 +1,29 @@
-"""The cut finite element operator, as users see it."""
+"""The operator of the paper: the derivative-jump ghost penalty, on one copy of each cell."""
 
-import math
-import time
-import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from codegen.selection import choose_isa
-from codegen.spec import KernelSpec, check_degree
-
-from ..analysis import report
-from ..analysis.integrals import Integrand, Integrator
-from ..analysis.probes import probe
 from ..base import checks
-from ..base.arrays import Array, chunks
-from ..base.errors import GhostcutWarning
+from ..base.arrays import Array
+from ..base.errors import SolverError, warn
 from ..base.grid import Grid
-from ..base.native import Kernels, support
-from ..cutting.choose import make_cutter
-from ..cutting.tables import MAX_GAUSS, MAX_NODES
-from ..formulas.functions import Data
-from ..parallel.team import Team
+from ..cutting.cutter import Parts
+from ..cutting.rules import SurfaceRule
 from ..product.form import Form
+from ..product.laplace import CutLaplace, WholeLaplace
 from ..product.matrixfree import MatrixFree
+from ..product.stabilisation import GhostFaces
 from ..shapes.domain import Domain
-from .boundary import Boundary, Condition, checked_conditions
-from .discretise import discretise
-from .linear import SymmetricOperator
+from ..space.unknowns import Unknowns
+from .boundary import Condition, checked_conditions
+from .scalar import ScalarOperator
+from .survey import Survey
 
 
-class CutOperator(SymmetricOperator):
+class CutOperator(ScalarOperator):
     """-kappa Δu + reaction u on `domain`, by Q_degree elements on `grid`, with no matrix.
 
     ghost_penalty, nitsche: γ_A and γ_D; the latter defaults to 30 degree (degree + 1).
@@ -61,253 +51,70 @@ class CutOperator(SymmetricOperator):
         reaction: float = 0.0,
         boundary: Mapping[str, Condition] | Condition | None = None,
     ) -> None:
-        team = Team(comm)
-        with team.together():
-            _check_types(grid, domain)
-            degree = check_degree(degree)
-            nitsche = 30 * degree * (degree + 1) if nitsche is None else nitsche
-            if geometry_degree is not None:
-                geometry_degree = checks.integer(
-                    geometry_degree, "geometry_degree", 1, MAX_NODES - 1
-                )
-            arguments: dict[str, Any] = {
-                "grid": grid,
-                "degree": degree,
-                "ghost_penalty": checks.number(ghost_penalty, "ghost_penalty", least=0),
-                "nitsche": checks.number(nitsche, "nitsche", least=0),
-                "kappa": checks.positive(kappa, "kappa"),
-                "reaction": checks.number(reaction, "reaction"),
-                "geometry_degree": geometry_degree,
-                "quadrature": _checked_quadrature(quadrature),
-                "boundary": checked_conditions(boundary),
-            }
-            chosen_isa = choose_isa(isa)
-            cutter = make_cutter(
-                grid,
-                domain,
-                degree,
-                arguments["boundary"],
-                geometry_degree,
-                arguments["quadrature"],
-            )
-            terms = Boundary(
-                cutter, arguments["boundary"], arguments["kappa"], arguments["nitsche"]
-            )
-            arguments["domain"] = cutter.fingerprint() if team.size > 1 else None
-        team.require_same(arguments)
-        with team.together():
-            support()
-            kernels = Kernels(KernelSpec(grid.dim, degree), chosen_isa)
-        ghost = np.full((grid.dim, degree), arguments["ghost_penalty"])
-        form = Form(kernels, grid.spacing, arguments["kappa"], arguments["reaction"], ghost)
-        self._problem = discretise(terms, form, arguments["quadrature"], team)
-        super().__init__(self._problem.operator)
-        self.grid, self.domain, self.degree, self.isa = grid, domain, degree, chosen_isa.name
-        self._team = team
-        self._count()
+        given: dict[str, Any] = {}
 
-    def _count(self) -> None:
-        mesh, measures = self._operator.mesh, self._problem.measures
-        counts = [mesh.interior.size, mesh.cut.size, sum(faces.size for faces in mesh.faces)]
-        interior, cut, faces = map(int, self._team.sum(counts))
-        volume, area = self._team.sum([measures["volume"].sum(), measures["area"].sum()])
-        self.n_dofs: int = self._operator.unknowns.total
-        self.n_interior_cells, self.n_cut_cells, self.n_ghost_faces = interior, cut, faces
-        self.volume = float(volume + interior * self.grid.spacing.prod())
-        self.area = float(area)
-        self._lost_order = count, centres = report.lost_order_cells(self._problem)
-        if count:
-            warnings.warn(
-                f"the quadrature lost order in {count} cell(s), as at {checks.show(centres[0])}: "
-                "the boundary is singular there, or the level set is not smooth. Build edges and "
-                "corners with | & - from smooth parts; A.report() lists the cells",
-                GhostcutWarning,
-                stacklevel=3,
+        def check() -> tuple[dict[str, Condition], dict[str, Any]]:
+            usual = 30 * self.degree * (self.degree + 1)
+            given["ghost_penalty"] = checks.number(ghost_penalty, "ghost_penalty", least=0)
+            given["nitsche"] = checks.number(
+                usual if nitsche is None else nitsche, "nitsche", least=0
+            )
+            given["kappa"] = checks.positive(kappa, "kappa")
+            given["reaction"] = checks.number(reaction, "reaction")
+            return checked_conditions(boundary), given
+
+        self._prepare(grid, domain, degree, comm, isa, geometry_degree, quadrature, check)
+        kernels, spacing = self._kernels, grid.spacing
+        self._kappa, self._reaction = given["kappa"], given["reaction"]
+        self._penalty, self._cut = (
+            given["nitsche"] / spacing.min(),
+            CutLaplace(kernels, spacing, self._kappa),
+        )
+        survey = Survey(
+            self._boundary, kernels, self.team, self._quadrature, self._integrate, 1, split=False
+        )
+        ghost = GhostFaces.across(
+            kernels, spacing, kernels.jumps, self._kappa * given["ghost_penalty"]
+        )
+        form = Form(
+            kernels, WholeLaplace(kernels, spacing, self._kappa, self._reaction), self._cut, ghost
+        )
+        operator, keys = MatrixFree(Unknowns(survey.mesh, kernels), form), survey.mesh.cut.keys()
+        for rows, (data,) in survey.long_rows(last_time=True):
+            operator.write(form.cut, keys[rows], data)
+        self._nitsche = np.broadcast_to(self._penalty, len(keys))
+        self._finish(survey.geometry, operator, survey.sums[:, 0] > 0)
+        if survey.glued_at is not None:
+            where = checks.show(survey.glued_at)
+            warn(
+                f"CutOperator joins what the domain keeps apart, as at {where}: "
+                "a gap thinner than two cells conducts. Use Diffusion, or more cells"
             )
 
-    def __repr__(self) -> str:
-        return (
-            f"<CutOperator Q{self.degree} on {'×'.join(map(str, self.grid.cells))} cells: "
-            f"{self.n_dofs:,} unknowns, {self.n_interior_cells:,} interior and "
-            f"{self.n_cut_cells:,} cut cells, volume {self.volume:.6g}, area {self.area:.6g}, "
-            f"{self.isa}>"
-        )
+    def _kappa_on(self, rule: SurfaceRule) -> float:
+        return float(self._kappa)
 
-    def __enter__(self) -> "CutOperator":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Release the duplicate communicator now, and not when the operator is collected."""
-        self._team.close()
-
-    @property
-    def nbytes(self) -> int:
-        """The operator's data on this rank; not `points` or the preconditioner."""
-        return super().nbytes + self._problem.measures.nbytes
+    def _integrate(
+        self, parts: Parts, volume: Array, rule: SurfaceRule
+    ) -> tuple[Array, list[Array]]:
+        dirichlet = self._boundary.is_dirichlet(rule)
+        coefficients = np.where(dirichlet, self._kappa * self._penalty, self._boundary.alphas(rule))
+        products = self._boundary_moments(rule, coefficients, self._kappa * dirichlet)
+        anchors = rule.cell_sums(rule.weights * (dirichlet | (coefficients > 0)))
+        return anchors, [self._cut.data(volume, products + self._reaction * volume)]
 
     @cached_property
-    def points(self) -> Array:
-        """The coordinates of the owned unknowns, one a row."""
-        points = np.empty((self._operator.size, self.grid.dim))
-        for part, some in self._operator.unknowns.owned_points():
-            points[part] = some
-        points.flags.writeable = False
-        return points
-
-    def interpolate(self, f: Any) -> Array:
-        """The values of f at the owned unknowns, some of which lie outside the domain."""
-        u = np.empty(self._operator.size)
-        with self._team.together():
-            data = Data(f, "f")
-            for part, points in self._operator.unknowns.owned_points():
-                u[part] = data(list(points.T))
-        return u
-
-    def rhs(self, f: Any = 0.0, g: Any = 0.0) -> Array:
-        """The load of the source f and the boundary data g.
-
-        A plain g is the value on all Dirichlet parts. A dictionary gives each named part its
-        data, whatever its condition; parts that it leaves out get 0.
-        """
-        return Integrator(self._problem).load(f, g)
-
-    def l2_error(self, u: Any, exact: Any, quadrature: int | None = None) -> float:
-        """The L² norm of u - exact over the domain."""
-        with self._team.together():
-            u, data = self._vector(u, "u"), Data(exact, "exact")
-            quadrature = _checked_quadrature(quadrature)
-        integrator = Integrator(self._problem, quadrature)
-        return math.sqrt(integrator.over_volume(u, lambda values, axes: (data(axes) - values) ** 2))
-
-    def integrate(self, u: Any, part: str | None = None) -> float:
-        """∫ u over the domain, or over a part of its boundary. u is a vector or a function."""
-        integrand: Integrand
-        with self._team.together():
-            self._require_part(part)
-            if isinstance(u, (list, tuple)) or getattr(u, "ndim", 0) > 0:
-                u, integrand = self._vector(u, "u"), lambda values, axes: np.asarray(values)
-            else:
-                data = Data(u, "u")
-                u, integrand = None, lambda values, axes: data(axes)
-        if part is None:
-            return Integrator(self._problem).over_volume(u, integrand)
-        return Integrator(self._problem).over_boundary(u, integrand, part)
-
-    def flux(self, u: Any, part: str | None = None, g: Any = None) -> float:
-        """∫ kappa ∂ₙu over a part of the boundary, or all of it; n points out.
-
-        Given the g of `rhs`, this is the flux that the discrete solution conserves, which is
-        more accurate than the one from its gradient.
-        """
-        with self._team.together():
-            u = self._vector(u, "u")
-            self._require_part(part)
-        return Integrator(self._problem).flux(u, part, g)
-
-    def _require_part(self, part: str | None) -> None:
-        if part is not None:
-            self._problem.boundary.require_known(part, "part")
-
-    def evaluate(self, u: Any, points: Any, outside: float | None = None) -> Array:
-        """u at points of shape (..., d). One outside the domain is an error, or gets `outside`."""
-        return self._probe(u, points, outside)[..., 0]
-
-    def gradient(self, u: Any, points: Any, outside: float | None = None) -> Array:
-        """∇u at points of shape (..., d), with that shape; otherwise as `evaluate`."""
-        return self._probe(u, points, outside)[..., 1:]
-
-    def _probe(self, u: Any, points: Any, outside: float | None) -> Array:
-        with self._team.together():
-            u, points = self._vector(u, "u"), checks.point_list(points, self.grid.dim)
-        flat = points.reshape(-1, self.grid.dim)
-        found, results = probe(self._problem, u, flat)
-        with self._team.together():
-            if outside is None and not found.all():
-                raise ValueError(
-                    f"points has {(~found).sum()} outside the domain, such as "
-                    f"{checks.show(flat[~found][0])}: pass outside=np.nan to allow them"
-                )
-            results[~found] = outside
-        return results.reshape(*points.shape[:-1], 1 + self.grid.dim)
-
-    def mass(self) -> SymmetricOperator:
-        """The mass operator ∫ u v over the domain, on the same unknowns."""
-        return self._mass
-
-    @cached_property
-    def _mass(self) -> SymmetricOperator:
-        stiffness = self._operator
-        operator = MatrixFree(stiffness.unknowns, replace(stiffness.form, kappa=0.0, reaction=1.0))
-        for part in chunks(stiffness.mesh.cut.size, stiffness.form.kernels.moments):
-            cells = stiffness.mesh.cut.keys(part)
-            operator.write_moments(cells, stiffness.read_moments(cells)[:, [1, 1]])
-        return SymmetricOperator(operator)
-
-    def preconditioner(self) -> Any:
-        """One multigrid cycle, as a SciPy LinearOperator. It is built once and then reused."""
-        return self._multigrid
-
-    @cached_property
-    def _multigrid(self) -> Any:
-        from ..solvers.multigrid import build_multigrid  # scipy.sparse.linalg is slow to import
-
-        return build_multigrid(self._problem)
-
-    def report(self) -> report.Report:
-        """What set-up found; print it, or read its attributes."""
-        return report.Report(
-            self.degree,
-            self.isa,
-            self._team.size,
-            self.n_dofs,
-            self.n_interior_cells,
-            self.n_cut_cells,
-            self.n_ghost_faces,
-            self.volume,
-            self.area,
-            report.smallest_cut(self._problem),
-            report.find_pieces(self._problem),
-            *self._lost_order,
-        )
-
-    def profile(self, repeats: int = 10) -> dict[str, float]:
-        """Seconds per vmult, averaged over the ranks. Communication includes waiting."""
-        with self._team.together():
-            repeats = checks.integer(repeats, "repeats", least=1)
-        self._team.require_same({"repeats": repeats})
-        u, w, seconds = np.ones(self._operator.size), np.empty(self._operator.size), np.zeros(4)
-        self._operator.apply(w, u)
-        self._team.sum(0)  # start together
-        start = time.perf_counter()
-        for _ in range(repeats):
-            self._operator.apply(w, u, seconds)
-        if self._team.size > 1:
-            self._team.sum(0)  # a rank that ends early would wait here in a solver too
-            seconds[3] = time.perf_counter() - start - seconds.sum()
-        means = self._team.sum(seconds) / (repeats * self._team.size)
-        return dict(
-            zip(("interior", "cut", "ghost_penalty", "communication"), means.tolist(), strict=True)
-        )
-
-
-def require_operator(A: Any) -> CutOperator:
-    if not isinstance(A, CutOperator):
-        raise TypeError(f"A must be a CutOperator, not {type(A).__name__}")
-    return A
-
-
-def _check_types(grid: Any, domain: Any) -> None:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"grid must be a Grid, not {type(grid).__name__}")
-    if not isinstance(domain, Domain):
-        raise TypeError(
-            f"domain must be a shape or a LevelSet, not {type(domain).__name__}: "
-            "wrap a function or a formula in LevelSet(...)"
-        )
-
-
-def _checked_quadrature(points: int | None) -> int | None:
-    return None if points is None else checks.integer(points, "quadrature", 1, MAX_GAUSS)
+    def _null_space(self) -> None:
+        """There must be none: without a reaction, each piece needs a boundary that holds it."""
+        if self._reaction > 0:
+            return
+        pieces = self._geometry.pieces
+        if len(loose := np.flatnonzero(pieces.sums(self._anchors) == 0)):
+            cell = pieces.first_cells()[loose[pieces.cells[loose].argmax()]]
+            point = checks.show(self._geometry.mesh.centres(np.array(cell)))
+            what = "the domain" if pieces.count == 1 else f"the piece at {point}"
+            raise SolverError(
+                f"the problem is singular: {what} has no Dirichlet or Robin boundary, so any "
+                "constant can be added to u there (on the grid's box the default is zero flux). "
+                "Give it such a boundary or a positive reaction, or use Diffusion"
+            )

@@ -1,74 +1,106 @@
 """A form on a mesh, applied by the kernels. Both users' operators and coarse levels are these."""
 
+import threading
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.intervals import Intervals
 from ..base.native import support
 from ..space.unknowns import Unknowns
 from .form import Form
-from .schedule import Schedule
+from .share import Share
+from .terms import Term
 
 
 class MatrixFree:
-    """Its cut cells add nothing until `write_moments` has been called for them.
+    """A cell adds nothing for a term until its data has been written.
 
     Work that touches only owned nodes runs on the user's vectors. The rest, one layer of cells,
     runs on small copies that the halo fills and empties meanwhile.
+
+    face_data: for each axis, [face, entry] in the order of the mesh's pairs; by default weight 1.
+    boundary: the cells of each of the form's boundary terms.
+    strengths: the size of the stabilisation in each cut cell; by default 1.
     """
 
-    def __init__(self, unknowns: Unknowns, form: Form) -> None:
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        form: Form,
+        face_data: Sequence[Array | None] = (),
+        boundary: Sequence[Intervals] = (),
+        strengths: Array | None = None,
+    ) -> None:
         mesh = unknowns.mesh
         self.unknowns, self.form, self.mesh, self.team = unknowns, form, mesh, mesh.team
-        self.size = unknowns.owned.size
+        self.size, self.strengths = unknowns.size, strengths
+        self.face_data = list(face_data) or [None] * len(form.ghost)
+        self.supports: dict[Term, Intervals] = dict.fromkeys(form.terms, mesh.cut)
+        self.supports[form.whole] = mesh.interior
+        self.supports.update(zip(form.boundary, boundary, strict=True))
         inner = mesh.inner_cells()
-        steps = zip(mesh.faces, mesh.lattice.strides.tolist(), strict=True)
-        inner_faces = [faces & inner & inner.shifted(-stride) for faces, stride in steps]
-        faces = [every - some for every, some in zip(mesh.faces, inner_faces, strict=True)]
-        nodes = unknowns.nodes_of((mesh.active - inner) | mesh.cells_at(faces))
-        self._halo = unknowns.halo(nodes)
+        pairs = [mesh.face_pairs(ghost.axis) for ghost in form.ghost]
+        within = [inner.contains(some).all(axis=1) for some in pairs]
+        beside = (Intervals.of(some[~m].ravel()) for some, m in zip(pairs, within, strict=True))
+        nodes = unknowns.nodes_of(Intervals.union([mesh.active - inner, *beside]))
+        self._halo, self._lock = unknowns.halo(nodes), threading.Lock()
+
+        def share(nodes: Intervals, cells: Intervals, is_inner: bool) -> Share:
+            faces = [
+                (some[m == is_inner], None if data is None else data[m == is_inner])
+                for some, data, m in zip(pairs, self.face_data, within, strict=True)
+            ]
+            return Share(
+                unknowns, form, nodes, {t: c & cells for t, c in self.supports.items()}, faces
+            )
+
         with self.team.together():
-            self._inner = Schedule(
-                unknowns, form, unknowns.owned, mesh.interior & inner, mesh.cut & inner, inner_faces
-            )
-            self._border = Schedule(
-                unknowns, form, nodes, mesh.interior - inner, mesh.cut - inner, faces
-            )
-            self._copies = np.zeros((2, nodes.size))
+            self._shares = [share(unknowns.owned, inner, True)]
+            if not self._halo.is_silent:
+                self._shares.append(share(nodes, mesh.active - inner, False))
+            self._copies = np.zeros((2, self._halo.nodes.size))
 
-    def write_moments(self, cells: Array, moments: Array) -> None:
-        self._inner.write_moments(cells, moments)
-        self._border.write_moments(cells, moments)
+    def write(self, term: Term, cells: Array, data: Array) -> None:
+        for share in self._shares:
+            share.write(term, cells, data)
 
-    def read_moments(self, cells: Array) -> Array:
-        """[cell, surface or volume, point] for cut cells of this rank."""
-        moments = np.empty((len(cells), 2, self.form.kernels.moments))
-        self._inner.read_moments(cells, moments)
-        self._border.read_moments(cells, moments)
-        return moments
+    def read(self, term: Term, cells: Array) -> Array:
+        """[cell, entry] for cells of this rank that have the term."""
+        data = np.empty((len(cells), term.width))
+        for share in self._shares if term.width else ():
+            share.read(term, cells, data)
+        return data
 
     @property
     def nbytes(self) -> int:
-        parts = self._inner, self._border, self._halo, self._copies, self.mesh, self.unknowns.owned
-        return sum(part.nbytes for part in parts)
+        parts: list[Any] = [*self._shares, self._halo, self._copies, self.mesh, self.unknowns.owned]
+        return sum(p.nbytes for p in (*parts, self.strengths, *self.face_data) if p is not None)
 
     def apply(self, w: Array, u: Array, seconds: Array | None = None) -> None:
         """w = A u, for separate contiguous float64 vectors of the owned unknowns."""
         self.team.require_open()
-        inner, border, halo = self._inner, self._border, self._halo
-        if halo.is_silent:
-            inner.run(w, u, 0, inner.step_count, seconds)
-            return
-        first, second, third = (inner.step_count * i // 4 for i in (1, 2, 3))
-        border_u, border_w = self._copies
-        with halo.importing(u, border_u):
-            inner.run(w, u, 0, first, seconds)
-            halo.progress()
-            inner.run(w, u, first, second, seconds)
-        border.run(border_w, border_u, 0, border.step_count, seconds)
-        with halo.accumulating(border_w, w):
-            inner.run(w, u, second, third, seconds)
-            halo.progress()
-            inner.run(w, u, third, inner.step_count, seconds)
+        inner, halo = self._shares[0], self._halo
+        with self._lock:  # threads would share the copies
+            if halo.is_silent:
+                inner.walk(w, u, 0, inner.step_count, seconds)
+                inner.finish(w, u, seconds)
+                return
+            first, second, third = (inner.step_count * i // 4 for i in (1, 2, 3))
+            border, (border_u, border_w) = self._shares[1], self._copies
+            with halo.importing(u, border_u):
+                inner.walk(w, u, 0, first, seconds)
+                halo.progress()
+                inner.walk(w, u, first, second, seconds)
+            border.walk(border_w, border_u, 0, border.step_count, seconds)
+            border.finish(border_w, border_u, seconds)
+            with halo.accumulating(border_w, w):
+                inner.walk(w, u, second, third, seconds)
+                halo.progress()
+                inner.walk(w, u, third, inner.step_count, seconds)
+                inner.finish(w, u, seconds)
 
     def residual(self, r: Array, b: Array, x: Array) -> None:
         """r = b - A x."""

@@ -1,37 +1,27 @@
 """Lays out cells, faces and moments for the kernels, and orders them into one walk of memory."""
 
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
 from ..base.arrays import Array, chunks, index_box
-from ..base.intervals import Intervals
-from ..base.native import Kernels, Struct
+from ..base.intervals import EMPTY, Intervals
+from ..base.native import Struct
 from ..space.unknowns import Unknowns
 from .form import Form
+from .laplace import CutLaplace, WholeLaplace
+from .layout import interleaved, spread_order
+from .terms import Term
 
 _STEP_UNKNOWNS = 32768  # of u and of w together fit within the second-level cache
 
 
-def spread_order(count: int, kernels: Kernels) -> Array:
-    """An order that keeps neighbours out of one batch: overlapping stores would stall."""
-    lanes, spread = kernels.isa.lanes, 8 if kernels.degree == 1 else 2
-    order = np.arange(count)
-    whole = count - count % (lanes * spread)
-    order[:whole] = order[:whole].reshape(-1, lanes, spread).transpose(0, 2, 1).ravel()
-    return order
-
-
-def interleaved(count: int, entries: int, lanes: int, dtype: type = np.float64) -> Array:
-    """Zeros at [batch, entry, lane], aligned to a cache line."""
-    batches = -(-count // lanes)
-    memory: Array = np.zeros(batches * entries * lanes + 16, dtype)
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[start : start + batches * entries * lanes].reshape(batches, entries, lanes)
-
-
 class Schedule:
-    """The work on some cells and faces, for vectors that are numbered like `nodes`."""
+    """The tuned kernels on regular cells and faces, for one component numbered like `nodes`.
+
+    `interior` and `cut` are empty unless the form's terms on them are Laplace's. `faces` has, for
+    each axis or for none, their lower cells with their data.
+    """
 
     def __init__(
         self,
@@ -40,62 +30,85 @@ class Schedule:
         nodes: Intervals,
         interior: Intervals,
         cut: Intervals,
-        faces: list[Intervals],
+        faces: list[tuple[Intervals, Array | None]],
     ) -> None:
         self.kernels, self.cut = form.kernels, cut
-        lanes, degree = self.kernels.isa.lanes, self.kernels.degree
+        lanes, degree, dim = self.kernels.isa.lanes, self.kernels.degree, self.kernels.dim
         batches, left_over = np.divmod(interior.lengths, lanes)
         in_runs = Intervals.merge(interior.starts, interior.stops - left_over)
         batches = batches[batches > 0].astype(np.int32)
         rows, last_cells = [unknowns.rows(nodes, in_runs.starts)], [in_runs.starts]
         ends = [rows[0][:, -1] + in_runs.lengths * degree + 1]
-        face_moments = []
-        for items, axis in [(interior - in_runs, None), (cut, None), *zip(faces, count())]:
+        lists = [items for items, _ in faces] or [EMPTY] * dim
+        for items, axis in [(interior - in_runs, None), (cut, None), *zip(lists, count())]:
             keys = items.keys()[spread_order(items.size, self.kernels)]
             rows.append(unknowns.rows(nodes, keys, axis))
             ends.append(rows[-1][:, -1] + np.int64(degree * (1 + (axis == 0)) + 1))
             last_cells.append(keys if axis is None else keys + unknowns.mesh.lattice.strides[axis])
-            if axis is not None and form.coverage:
-                face_moments.append(interleaved(len(keys), self.kernels.face_moments, lanes))
-                batch, lane = np.divmod(np.arange(len(keys)), lanes)
-                face_moments[-1][batch, :, lane] = form.face_moments(axis, keys)
         rest = nodes - _overwritten(unknowns, in_runs)
         gaps = np.stack([nodes.position(rest.starts), rest.lengths], axis=1).astype(np.int32)
-        limits = _step_limits(unknowns, interior | cut)
+        limits = _step_limits(unknowns, Intervals.union([interior, cut, *lists]))
         steps = _steps(limits, last_cells, ends, gaps[:, 0], lanes)
         self._slots = np.argsort(spread_order(cut.size, self.kernels)).astype(np.int32)
-        self._moments = [interleaved(cut.size, self.kernels.moments, lanes) for _ in range(2)]
-        modes = form.interior(self.kernels.mode_mass, self.kernels.mode_stiffness)
-        factors = [modes, modes, form.cut_factors, *map(form.ghost_factors, range(len(faces)))]
-        surface, volume = self._moments
+        moments = [interleaved(cut.size, self.kernels.moments, lanes) for _ in range(2)]
+        self._tables: dict[Term, list[Array]] = {form.cut: moments}
+        if form.modes:
+            self._tables[form.modes] = [interleaved(cut.size, 1, lanes)]
+        face_data = [None if data is None else self._by_lane(data) for _, data in faces]
+        partial = any(ghost.partial for ghost in form.ghost)
+        whole = form.whole.factors if isinstance(form.whole, WholeLaplace) else None
+        on_cuts = form.cut.factors if isinstance(form.cut, CutLaplace) else None
         self._plan = Struct(
             self.kernels,
             "ghostcut_plan",
             steps=steps,
             gaps=gaps,
             rows=rows,
-            factors=factors,
+            factors=[whole, whole, on_cuts, *(ghost.factors for ghost in form.ghost)],
             batches=batches,
-            surface=surface,
-            volume=volume,
-            face_moments=face_moments,
+            surface=moments[0],
+            volume=moments[1],
+            face_moments=face_data if partial else [],
+        )
+        self._walk = Struct(
+            self.kernels,
+            "ghostcut_walk",
+            plan=self._plan.pointer[0],
+            face_weights=[] if partial else face_data,
+            mode_factors=form.modes and form.modes.factors,
+            mode_weights=form.modes and self._tables[form.modes][0],
         )
         self.step_count = len(steps) - 1
-        self.nbytes = sum(
-            a.nbytes for a in (steps, gaps, batches, self._slots, *rows, *self._moments)
+        stored = (
+            steps,
+            gaps,
+            batches,
+            self._slots,
+            *rows,
+            *face_data,
+            *chain(*self._tables.values()),
         )
+        self.nbytes = sum(array.nbytes for array in stored if array is not None)
 
-    def write_moments(self, cells: Array, moments: Array) -> None:
-        """Store [cell, surface or volume, point], for those of the cells that are ours."""
-        ours, batch, lane = self._find(cells)
-        for kind, table in enumerate(self._moments):
-            table[batch, :, lane] = moments[ours, kind]
+    def _by_lane(self, data: Array) -> Array:
+        table = interleaved(len(data), data.shape[1], self.kernels.isa.lanes)
+        batch, lane = np.divmod(np.arange(len(data)), self.kernels.isa.lanes)
+        table[batch, :, lane] = data[spread_order(len(data), self.kernels)]
+        return table
 
-    def read_moments(self, cells: Array, moments: Array) -> None:
+    def write(self, term: Term, cells: Array, data: Array) -> None:
+        """Store [cell, entry] of the cut cells' term or modes, for those that are ours."""
         ours, batch, lane = self._find(cells)
+        tables = self._tables[term]
+        for table, some in zip(tables, np.hsplit(data, len(tables)), strict=True):
+            table[batch, :, lane] = some[ours]
+
+    def read(self, term: Term, cells: Array, data: Array) -> None:
+        ours, batch, lane = self._find(cells)
+        tables = self._tables[term]
         for part in chunks(len(ours), self.kernels.moments):
-            for kind, table in enumerate(self._moments):
-                moments[ours[part], kind] = table[batch[part], :, lane[part]]
+            for table, some in zip(tables, np.hsplit(data, len(tables)), strict=True):
+                some[ours[part]] = table[batch[part], :, lane[part]]
 
     def _find(self, cells: Array) -> tuple[Array, Array, Array]:
         ours = np.flatnonzero(self.cut.contains(cells))
@@ -104,7 +117,7 @@ class Schedule:
 
     def run(self, w: Array, u: Array, first: int, last: int, seconds: Array | None) -> None:
         """All the steps in order overwrite w with this part of A u."""
-        self.kernels.call("apply", self._plan.pointer, first, last, u, w, seconds)
+        self.kernels.call("walk", self._walk.pointer, first, last, u, w, seconds)
 
 
 def _overwritten(unknowns: Unknowns, runs: Intervals) -> Intervals:

@@ -1,57 +1,69 @@
-"""Exact solves on the nodes of each cut cell: the smoother near the boundary in 3D."""
+"""Exact solves on the nodes of each cut cell: the smoother near the boundary."""
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array, mapped_copy
+from ..base.native import Struct
 from ..base.progress import Progress
-from ..product.matrixfree import MatrixFree
-from ..product.schedule import interleaved
-from .block_entries import BlockEntries
-from .direct import SHIFT
+from ..product.entries import CellEntries
+from .direct import SHIFT, SINGULAR_SHIFT
 from .failures import indefinite
+from .loops import loops
+from .neighbours import Neighbours
+
+_BYTES_AT_ONCE = 24 << 20  # of cells' entries
+_TILE = 8
 
 
 class BlockSolves:
-    def __init__(self, operator: MatrixFree, progress: Progress) -> None:
-        mesh, unknowns, self._kernels = operator.mesh, operator.unknowns, operator.form.kernels
-        keys, size, lanes = mesh.cut.keys(), self._kernels.cell_nodes, self._kernels.isa.lanes
-        # On one rank the blocks work on the vectors themselves, and not on copies.
-        nodes = unknowns.nodes_of(mesh.cut) if mesh.team.size > 1 else unknowns.owned
-        self._halo = unknowns.halo(nodes)
-        self._rows = unknowns.rows(self._halo.nodes, keys)
-        indices, overlap = unknowns.indices(self._halo.nodes, keys), np.zeros(operator.size)
-        with self._halo.adding_to(overlap) as counts:
-            np.add.at(counts, indices.ravel(), 1.0)
+    """`unit` is the size of the operator's `diagonal`: scales must suit single precision."""
+
+    def __init__(self, entries: CellEntries, diagonal: Array, unit: float, progress: Progress):
+        operator = entries.operator
+        mesh, unknowns, kernels = operator.mesh, operator.unknowns, operator.form.kernels
+        self._loops, self._size = loops(kernels.isa), unknowns.components * kernels.cell_nodes
+        halo = self._halo = unknowns.halo_of(mesh.cut)
+        keys = mesh.cut.keys()  # tile by tile, so that blocks made together share their neighbours
+        keys = keys[
+            np.argsort(mesh.lattice.keys(mesh.lattice.indices(keys) // _TILE), kind="stable")
+        ]
+        indices = unknowns.by_component(halo, unknowns.indices(halo.nodes, keys))
+        overlap, alone = np.zeros(operator.size), mesh.isolated(keys)
+        with halo.adding_to(overlap) as counts:
+            counts += np.bincount(indices.ravel(), minlength=len(counts))
+        self.covered = overlap > 0
         # Damping the shared nodes keeps the sum of the solves from overshooting there.
-        damping = self._halo.fetch(overlap) ** 0.25
-        # Factors are stored near 1 in size, so that single precision cannot overflow.
-        self._unit = operator.form.kappa * mesh.grid.spacing.prod() / mesh.grid.spacing.min() ** 2
-        self._unit += abs(operator.form.reaction) * mesh.grid.spacing.prod()
-        assembler, (rows, columns) = BlockEntries(operator), np.tril_indices(size)
+        damping = np.zeros(halo.nodes.size)
+        damping[indices] = (halo.fetch(overlap)[indices] ** -0.5 * unit) ** 0.5
+        neighbours, self._unit = Neighbours(entries), unit
+        shared = {"size": self._size, "dim": kernels.dim, "where": neighbours.where}
+        shared |= {"pairs": len(neighbours.pairs[0]), "couples": len(neighbours.couples)}
+        shared |= {"diagonal": halo.fetch(diagonal), "damping": damping}
+        step = max(_BYTES_AT_ONCE // (16 * neighbours.row) // 8 * 8, 32)
+        self._factors: list[tuple[int, Array]] = []
         with mesh.team.together():
-            dtype = np.float32 if self._kernels.spec.block_type == "float" else np.float64
-            checks.require_memory(len(keys) * len(rows) * dtype().itemsize, "the preconditioner")
-            self._factors = interleaved(len(keys), len(rows), lanes, dtype)
-            for part in chunks(len(keys), size * size + 128):
-                progress.show(f"block {part.stop:,} of {len(keys):,}")
-                factors = _cholesky(assembler.blocks(keys[part]), mesh.centres(keys[part]))
-                factors *= damping[indices[part], None] / self._unit**0.5
-                packed = factors.reshape(len(factors), -1).take(rows * size + columns, axis=1)
-                packed[:, rows == columns] **= -1
-                batch, lane = np.divmod(np.arange(part.start, part.stop), lanes)
-                self._factors[batch, :, lane] = packed
+            checks.require_memory(len(keys) * self._size**2, "the preconditioner")
+            work = np.empty(self._loops.call("work_bytes", self._size, neighbours.row), np.uint8)
+            space = np.empty(
+                self._loops.call("factor_bytes", self._size, min(step, len(keys))), "u1"
+            )
+            for part in (slice(start, start + step) for start in range(0, len(keys), step)):
+                progress.show(f"block {part.start:,} of {len(keys):,}")
+                shifts, some = np.where(alone[part], SINGULAR_SHIFT, SHIFT), keys[part]
+                fields = shared | neighbours.of(some) | {"indices": indices[part], "shifts": shifts}
+                blocks = Struct(self._loops, "block_list", **fields)
+                used = self._loops.call("factorise_blocks", blocks.pointer, len(some), space, work)
+                if used < 0:
+                    raise indefinite(mesh.centres(some[-1 - used]))
+                self._factors.append((len(some), mapped_copy(space[:used])))
+        self._work = np.empty(self._loops.call("work_bytes", self._size, 0), np.uint8)
 
     def add(self, x: Array, r: Array, scale: float = 1.0) -> None:
         """x += scale Σ A_block⁻¹ r."""
-        values, blocks = self._halo.fetch(r), (len(self._rows), self._rows, self._factors)
+        values, scale = self._halo.fetch(r), scale / self._unit
         with self._halo.adding_to(x) as results:
-            self._kernels.call("solve_blocks", *blocks, scale / self._unit, values, results)
-
-
-def _cholesky(blocks: Array, centres: Array) -> Array:
-    np.einsum("nii->ni", blocks)[:] *= 1 + SHIFT
-    try:
-        return np.linalg.cholesky(blocks)
-    except np.linalg.LinAlgError:
-        raise indefinite(centres[np.linalg.eigvalsh(blocks)[:, 0].argmin()]) from None
+            for blocks in self._factors:
+                self._loops.call(
+                    "solve_blocks", self._size, *blocks, scale, values, results, self._work
+                )

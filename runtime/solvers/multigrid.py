@@ -1,5 +1,7 @@
 """A matrix-free V-cycle on the generated kernels."""
 
+import os
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +11,19 @@ from scipy.sparse.linalg import LinearOperator
 from ..base import checks
 from ..base.arrays import Array
 from ..base.progress import Progress
-from ..problems.discretise import Discretisation
 from ..product.matrixfree import MatrixFree
-from .coarsening import coarsen, coarsening_factors
+from .coarsening import coarsen
 from .direct import DirectSolve
-from .failures import require_anchored
+from .families import Families, coarsening_factors
+from .nullspace import NullSpace
 from .smoother import Smoother
 from .transfer import Transfer
 
 # Levels with at most this many unknowns are factorised, by dimension.
-_DIRECT_UNKNOWNS = {2: 10_000, 3: 2_000}
+_DIRECT_UNKNOWNS = {2: 2_500, 3: 800}
+# Chebyshev steps on the finest level, by dimension and degree: what measured fastest.
+_STEPS = {2: (2, 2, 3, 3, 3, 3, 3, 3), 3: (2, 3, 3, 4, 6, 6, 8, 8)}
+_STEPS_WITH_THE_PAPERS_PENALTY = {2: (3,) * 8, 3: (2, 3, 3, 6, 10, 10, 10, 10)}
 
 
 @dataclass(frozen=True)
@@ -30,46 +35,72 @@ class _Level:
 
 
 class Multigrid(LinearOperator):
-    """An approximate inverse that is symmetric and positive definite."""
+    """An approximate inverse that is symmetric, and positive but on the null space."""
 
-    def __init__(self, operator: MatrixFree, progress: Progress) -> None:
+    def __init__(self, operator: MatrixFree, null_space: NullSpace | None) -> None:
         super().__init__(np.dtype(np.float64), (operator.size, operator.size))
-        self._team, self._levels = operator.team, list[_Level]()
-        while operator.unknowns.total > _DIRECT_UNKNOWNS[operator.mesh.grid.dim]:
-            progress.show(f"level {len(self._levels)}, {operator.unknowns.total:,} unknowns")
-            factors = coarsening_factors(operator.mesh.grid)
-            coarse = coarsen(operator, factors)
-            transfer = Transfer(operator.unknowns, coarse.unknowns, factors)
-            vectors = np.zeros(coarse.size), np.zeros(coarse.size)
-            self._levels.append(
-                _Level(Smoother(operator, len(self._levels), progress), transfer, *vectors)
-            )
-            operator = coarse
-        self._coarsest = DirectSolve(operator, operator.mesh.near_active)
+        self._team, self._levels, self._lock = operator.team, list[_Level](), threading.Lock()
+        self._null_space = null_space
+        with Progress("ghostcut multigrid set-up", operator.team.rank) as progress:
+            while _is_large(operator):
+                progress.show(f"level {len(self._levels)}, {operator.unknowns.total:,} unknowns")
+                families = Families(operator.mesh, coarsening_factors(operator.mesh.grid))
+                coarse = coarsen(operator, families)
+                transfer = Transfer(operator.unknowns, coarse.unknowns, families)
+                smoother = _smoother(operator, len(self._levels), progress)
+                self._levels.append(_Level(smoother, transfer, *np.zeros((2, coarse.size))))
+                operator = coarse
+            self._coarsest = DirectSolve(operator, singular=null_space is not None)
 
-    def cycle(self, x: Array, b: Array, depth: int = 0) -> None:
-        """x ≈ A⁻¹ b, for separate contiguous vectors."""
+    def cycle(self, x: Array, b: Array) -> None:
+        """x ≈ A⁻¹ b, for separate contiguous vectors. A loose piece's load must balance."""
+        with self._lock:  # threads would share the levels' vectors
+            self._cycle(x, b, 0)
+        if self._null_space:
+            self._null_space.centre(x)
+
+    def _cycle(self, x: Array, b: Array, depth: int) -> None:
         if depth == len(self._levels):
-            x.fill(0.0)
-            self._coarsest.add(x, b)
+            self._coarsest.solve(x, b)
             return
         level = self._levels[depth]
-        level.transfer.restrict(level.coarse_b, level.smoother.before(x, b))
-        self.cycle(level.coarse_x, level.coarse_b, depth + 1)
-        level.transfer.prolong_add(x, level.coarse_x)
+        smoothed, residual = level.smoother.before(x, b)
+        level.transfer.restrict(level.coarse_b, residual)
+        self._cycle(level.coarse_x, level.coarse_b, depth + 1)
+        level.transfer.prolong_add(smoothed, level.coarse_x)
         level.smoother.after(x, b)
 
     def _matvec(self, b: Any) -> Array:
         self._team.require_open()
-        x = np.empty(self.shape[0])
-        self.cycle(x, checks.vector(np.ravel(b), "the residual", len(x)))
+        if np.iscomplexobj(b):
+            return self._matvec(b.real) + 1j * self._matvec(b.imag)
+        x, b = np.empty(self.shape[0]), checks.vector(np.ravel(b), "the residual", self.shape[0])
+        if self._null_space:
+            self._null_space.balance(b := b.copy())
+        self.cycle(x, b)
         return x
 
     def _adjoint(self) -> "Multigrid":
         return self
 
 
-def build_multigrid(problem: Discretisation) -> Multigrid:
-    require_anchored(problem)
-    with Progress("ghostcut multigrid set-up", problem.operator.team.rank) as progress:
-        return Multigrid(problem.operator, progress)
+def _is_large(operator: MatrixFree) -> bool:
+    unknowns, grid = operator.unknowns, operator.mesh.grid
+    one_cell = unknowns.components * operator.form.kernels.cell_nodes
+    return unknowns.total > max(_DIRECT_UNKNOWNS[grid.dim], one_cell)
+
+
+def _smoother(operator: MatrixFree, depth: int, progress: Progress) -> Smoother:
+    dim, degree, is_papers = (
+        operator.mesh.grid.dim,
+        operator.unknowns.degree,
+        not operator.form.modes,
+    )
+    steps = (_STEPS_WITH_THE_PAPERS_PENALTY if is_papers else _STEPS)[dim][degree - 1]
+    steps = int(os.environ.get("ST", steps))
+    if (
+        dim == 3 and degree > 3 and is_papers
+    ):  # coarse levels cost a quarter each, and repay more smoothing
+        steps += steps * 2 * min(depth, 3) // 3
+    steps += int(steps * float(os.environ.get("GR", 0)) * min(depth, 3))
+    return Smoother(operator, steps, is_papers and dim == 2, progress)

@@ -1,122 +1,127 @@
 """Chebyshev smoothing over Jacobi, with exact solves near the boundary."""
 
+import os
+
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from ..base.arrays import Array, chunks
-from ..base.intervals import Intervals
-from ..base.native import support
 from ..base.progress import Progress
 from ..product import assembly
+from ..product.entries import CellEntries
 from ..product.matrixfree import MatrixFree, combine
 from .blocks import BlockSolves
-from .direct import DirectSolve
 from .failures import indefinite
+from .loops import loops
+from .strips import StripSolves
 
-# Chebyshev steps on the finest level in 3D, by degree: what measured fastest to the solution.
-_STEPS_IN_3D = (2, 3, 3, 6, 10, 10, 10, 10)
-_LANCZOS_STEPS = 12
+_LANCZOS_STEPS = int(os.environ.get("LZ", 10))
 # Lanczos estimates from below, and too low a bound would make the cycle indefinite.
 _EIGENVALUE_MARGIN = 1.15
 
 
 class Smoother:
-    """Jacobi fails on cut cells, so it acts only elsewhere. In 2D the strip around them is thin
-    enough to factorise, and is solved in turn with it; in 3D each cut cell's solve is added to it.
-    """
+    """Jacobi fails on cut cells, so it acts only elsewhere. Their own solves are added to it."""
 
-    def __init__(self, operator: MatrixFree, depth: int, progress: Progress) -> None:
-        mesh, unknowns = operator.mesh, operator.unknowns
-        self._operator = operator
-        self._strip: DirectSolve | None = None
-        self._blocks: BlockSolves | None = None
-        if mesh.grid.dim == 2:
-            exact = mesh.near_active & mesh.lattice.spread(mesh.near_cut, (-1, 0, 1))
-            self._strip = DirectSolve(operator, exact)
-            self._steps = 3
-        else:
-            exact = mesh.near_cut
-            self._blocks = BlockSolves(operator, progress)
-            self._steps = _STEPS_IN_3D[unknowns.degree - 1]
-            if unknowns.degree > 3:  # coarse levels cost a quarter each, and repay more smoothing
-                self._steps += self._steps * 2 * min(depth, 3) // 3
-        self._jacobi = _inverse_diagonal(operator, unknowns.owned & unknowns.nodes_of(exact))
-        self._residual, self._direction = np.zeros(operator.size), np.zeros(operator.size)
-        self._largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue()
+    def __init__(self, operator: MatrixFree, steps: int, strips: bool, progress: Progress) -> None:
+        self._operator, self._steps, team = operator, steps, operator.team
+        self._loops, entries = loops(operator.form.kernels.isa), CellEntries(operator, sides=True)
+        diagonal = assembly.diagonal(operator, entries)
+        with team.together():
+            if not (diagonal > 0).all():
+                raise indefinite(operator.unknowns.point_of(int(diagonal.argmin())))
+        self._unit = max(team.allgather(float(diagonal.max(initial=0.0))))
+        self._exact = (
+            StripSolves(operator)
+            if strips
+            else BlockSolves(entries, diagonal, self._unit, progress)
+        )
+        self._jacobi = np.where(self._exact.covered, 0, self._unit / diagonal).astype(np.float32)
+        self._residual, self._other = np.empty(operator.size), np.empty(operator.size)
+        largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue(diagonal)
+        self._weights = _chebyshev(
+            largest / (steps**2 * float(os.environ.get("RG", 3))), largest, steps
+        )
 
-    def before(self, x: Array, b: Array) -> Array:
-        """Smooth from zero. Returns the residual, which lasts until the next call."""
-        self._chebyshev(x, b, from_zero=True)
-        self._solve_strip(x, b)
-        self._operator.residual(self._residual, b, x)
-        return self._residual
+    def before(self, x: Array, b: Array) -> tuple[Array, Array]:
+        """Smooth from zero. Returns the result and its residual, which last until `after`."""
+        current, other = self._other, x  # they swap an odd number of times, to end in x
+        self._precondition(current, b, self._weights[0][0])
+        for step, (weight, momentum) in enumerate(self._weights[1:]):
+            self._step(current, other, b, weight, momentum, from_zero=step == 0)
+            current, other = other, current
+        self._operator.residual(self._residual, b, current)
+        return current, self._residual
 
     def after(self, x: Array, b: Array) -> None:
-        """The adjoint of `before`, which makes the cycle symmetric."""
-        self._solve_strip(x, b)
-        self._chebyshev(x, b, from_zero=False)
+        """Go on from the result of `before`, by its adjoint, which makes the cycle symmetric."""
+        current, other = (self._other, x) if self._steps % 2 else (x, self._other)
+        for weight, momentum in self._weights:
+            self._step(current, other, b, weight, momentum, from_zero=False)
+            current, other = other, current
 
-    def _solve_strip(self, x: Array, b: Array) -> None:
-        if self._strip:
-            self._operator.residual(self._residual, b, x)
-            self._strip.add(x, self._residual)
+    def _step(
+        self, x: Array, other: Array, b: Array, weight: float, momentum: float, from_zero: bool
+    ) -> None:
+        """`other` has the iterate before x, unless that was zero, and gets the one after it."""
+        r, scaled, back = self._residual, weight / self._unit, 0.0 if from_zero else -momentum
+        self._operator.apply(r, x)
+        self._loops.call(
+            "jacobi_step", len(r), b, r, scaled, self._jacobi, 1 + momentum, x, back, other
+        )
+        self._exact.add(other, r, weight)
 
-    def _precondition(self, z: Array, r: Array) -> None:
-        np.multiply(self._jacobi, r, out=z)
-        if self._blocks:
-            self._blocks.add(z, r)
+    def _precondition(self, z: Array, r: Array, weight: float = 1.0) -> None:
+        scaled = weight / self._unit
+        self._loops.call("jacobi_step", len(r), r, None, scaled, self._jacobi, 0.0, None, 0.0, z)
+        self._exact.add(z, r, weight)
 
-    def _chebyshev(self, x: Array, b: Array, from_zero: bool) -> None:
-        r, direction = self._residual, self._direction
-        smallest = self._largest / (self._steps**2 * (3 if self._blocks else 1.5))
-        centre, radius = (self._largest + smallest) / 2, (self._largest - smallest) / 2
-        rho = radius / centre
-        if from_zero:
-            self._precondition(direction, b)
-            direction /= centre
-            x[:] = direction
-        for step in range(from_zero, self._steps):
-            weight, momentum = 1 / centre, 0.0
-            if step:
-                rho, previous = 1 / (2 * centre / radius - rho), rho
-                weight, momentum = 2 * rho / radius, rho * previous
-            self._operator.apply(r, x)
-            support().call("jacobi_step", len(r), b, r, weight, self._jacobi, momentum, direction)
-            if self._blocks:
-                self._blocks.add(direction, r, weight)
-            x += direction
-
-    def _largest_eigenvalue(self) -> float:
+    def _largest_eigenvalue(self, diagonal: Array) -> float:
         """Of the preconditioned operator, from the Lanczos coefficients of a few CG steps."""
-        operator, r, p = self._operator, self._residual, self._direction
-        z = np.zeros(operator.size)
-        for part in chunks(operator.size):  # noise that does not depend on the partition
-            r[part] = (
-                np.sin(operator.unknowns.owned.keys(part) % 1_000_003.0 * 12.9898) * 43758.5 % 1
-                - 0.5
-            )
+        operator, r, p, z = self._operator, self._residual, self._other, diagonal
+        _fill_with_noise(operator, r, diagonal)
         self._precondition(p, r)
         first = product = operator.dot(r, p)
-        diagonal, beside, carried = list[float](), list[float](), 0.0
-        while len(diagonal) < _LANCZOS_STEPS and product > 1e-24 * first:
+        middle, beside, carried = list[float](), list[float](), 0.0
+        while len(middle) < _LANCZOS_STEPS and product > 1e-24 * first:
             operator.apply(z, p)
             energy = operator.dot(p, z)
-            if not energy > 0:
+            if not energy > -1e-6 * product:
                 raise indefinite()
+            if energy < 1e-6 * product:  # only a loose piece's constant is left
+                break
             combine(-product / energy, z, 1.0, r)
             self._precondition(z, r)
             inverse_step, ratio = energy / product, operator.dot(r, z) / product
-            diagonal.append(inverse_step + carried)
+            middle.append(inverse_step + carried)
             beside.append(inverse_step * abs(ratio) ** 0.5)
             product, carried = product * ratio, inverse_step * ratio
             combine(1.0, z, ratio, p)
-        return float(eigvalsh_tridiagonal(diagonal, beside[:-1])[-1]) if diagonal else 1.0
+        lanczos = np.diag(middle) + np.diag(beside[:-1], -1) if middle else np.ones((1, 1))
+        return max(float(np.linalg.eigvalsh(lanczos)[-1]), 1.0)
 
 
-def _inverse_diagonal(operator: MatrixFree, excluded: Intervals) -> Array:
-    diagonal, unknowns = assembly.diagonal(operator), operator.unknowns
-    with operator.team.together():
-        if not (diagonal > 0).all():
-            raise indefinite(unknowns.point_of(int(diagonal.argmin())))
-    diagonal[unknowns.owned.position(excluded.keys())] = np.inf
-    return np.reciprocal(diagonal, out=diagonal)
+def _chebyshev(smallest: float, largest: float, steps: int) -> list[tuple[float, float]]:
+    """Each step's weight of the preconditioned residual, and of the step before."""
+    centre, radius = (largest + smallest) / 2, (largest - smallest) / 2
+    weights, rho = [(1 / centre, 0.0)], radius / centre
+    while len(weights) < steps:
+        rho, previous = 1 / (2 * centre / radius - rho), rho
+        weights.append((2 * rho / radius, rho * previous))
+    return weights
+
+
+def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:
+    """The same on any partition, and of like size to the preconditioner wherever it is."""
+    unknowns, mesh = operator.unknowns, operator.mesh
+    for c, some in enumerate(r.reshape(unknowns.components, -1)):
+        for part in chunks(len(some)):
+            bits = (unknowns.owned.keys(part) + c) * np.int64(0x2545F4914F6CDD1D)
+            some[part] = ((bits ^ bits >> 29) * np.int64(0x61C8864680B583EB)) * 2.0**-63
+    r *= np.sqrt(diagonal)
+    # A piece within one cell is solved exactly, and would drown the rest if it is loose.
+    keys, marks, reach = mesh.cut.keys(), np.zeros(operator.size), unknowns.reach
+    with reach.adding_to(marks) as local:
+        local[
+            unknowns.by_component(reach, unknowns.indices(reach.nodes, keys[mesh.isolated(keys)]))
+        ] = 1
+    r[marks > 0] = 0

@@ -97,22 +97,9 @@ double dot(int64_t count, const double *x, const double *y);
 /* y = a x + b y */
 void combine(int64_t count, double a, const double *x, double b, double *y);
 
-/* One pass of a smoothing step: r = b - r, then direction = a jacobi r + c direction. */
-void jacobi_step(int64_t count, const double *b, double *r, double a, const double *jacobi,
-                 double c, double *direction);
-
-/* Interpolation onto runs of fine nodes along x. Each run is a weighted sum of coarse rows,
- * interpolated along x by `table`, [period][degree + 1]; period is degree or 2 degree. */
-typedef struct {
-  int64_t count;
-  int degree, period;
-  const int64_t *fine_offsets, *entry_offsets;
-  const int32_t *phases, *coarse_lengths, *coarse_starts;
-  const double *weights, *table;
-  double *scratch; /* the longest coarse row, and degree more */
-} transfer_plan;
-void prolong_add(const transfer_plan *plan, const double *coarse, double *fine);
-void restrict_add(const transfer_plan *plan, const double *fine, double *coarse);
+/* to = from[index], and its transpose. */
+void take_indexed(int64_t count, const int32_t *index, const double *from, double *to);
+void add_indexed(int64_t count, const int32_t *index, const double *from, double *to);
 /* End of declarations */
 
 #ifdef __cplusplus

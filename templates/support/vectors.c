@@ -25,51 +25,10 @@ void combine(int64_t count, double a, const double *x, double b, double *y) {
   for (int64_t i = 0; i < count; ++i) y[i] = a * x[i] + b * y[i];
 }
 
-void jacobi_step(int64_t count, const double *b, double *r, double a, const double *jacobi,
-                 double c, double *direction) {
-  for (int64_t i = 0; i < count; ++i) {
-    r[i] = b[i] - r[i];
-    direction[i] = a * jacobi[i] * r[i] + c * direction[i];
-  }
+void take_indexed(int64_t count, const int32_t *index, const double *from, double *to) {
+  for (int64_t i = 0; i < count; ++i) to[i] = from[index[i]];
 }
 
-void prolong_add(const transfer_plan *plan, const double *coarse, double *fine) {
-  const int n = plan->degree + 1;
-  double *restrict row = plan->scratch;
-  for (int64_t run = 0; run < plan->count; ++run) {
-    const int length = plan->coarse_lengths[run];
-    memset(row, 0, sizeof(double) * (size_t)(length + plan->degree));
-    for (int64_t e = plan->entry_offsets[run]; e < plan->entry_offsets[run + 1]; ++e) {
-      const double weight = plan->weights[e], *from = coarse + plan->coarse_starts[e];
-      for (int i = 0; i < length; ++i) row[i] += weight * from[i];
-    }
-    const double *cell = row;
-    int phase = plan->phases[run];
-    for (int64_t i = plan->fine_offsets[run]; i < plan->fine_offsets[run + 1]; ++i) {
-      double sum = 0.0;
-      for (int j = 0; j < n; ++j) sum += plan->table[phase * n + j] * cell[j];
-      fine[i] += sum;
-      if (++phase == plan->period) phase = 0, cell += plan->degree;
-    }
-  }
-}
-
-void restrict_add(const transfer_plan *plan, const double *fine, double *coarse) {
-  const int n = plan->degree + 1;
-  double *restrict row = plan->scratch;
-  for (int64_t run = 0; run < plan->count; ++run) {
-    const int length = plan->coarse_lengths[run];
-    memset(row, 0, sizeof(double) * (size_t)(length + plan->degree));
-    double *cell = row;
-    int phase = plan->phases[run];
-    for (int64_t i = plan->fine_offsets[run]; i < plan->fine_offsets[run + 1]; ++i) {
-      for (int j = 0; j < n; ++j) cell[j] += plan->table[phase * n + j] * fine[i];
-      if (++phase == plan->period) phase = 0, cell += plan->degree;
-    }
-    for (int64_t e = plan->entry_offsets[run]; e < plan->entry_offsets[run + 1]; ++e) {
-      const double weight = plan->weights[e];
-      double *to = coarse + plan->coarse_starts[e];
-      for (int i = 0; i < length; ++i) to[i] += weight * row[i];
-    }
-  }
+void add_indexed(int64_t count, const int32_t *index, const double *from, double *to) {
+  for (int64_t i = 0; i < count; ++i) to[index[i]] += from[i];
 }

@@ -103,7 +103,7 @@ def communicators():
     waiting.Cancel()
     waiting.Wait()
     gc.disable()
-    duplicate = A._team.comm
+    duplicate = A.team.comm
     solve(A, A.rhs(1))
     survivor = A if comm.rank == 0 else None
     del A
@@ -113,7 +113,7 @@ def communicators():
     assert duplicate != MPI.COMM_NULL  # nor may a finaliser do it
     with off_centre_ball(2, 1, 8, comm=comm.Split(comm.rank % 2)) as A:
         assert A.n_dofs == off_centre_ball(2, 1, 8).n_dofs
-    assert A._team.comm == MPI.COMM_NULL != duplicate
+    assert A.team.comm == MPI.COMM_NULL != duplicate
     Team(comm).close()
     assert duplicate == MPI.COMM_NULL
 

@@ -65,7 +65,8 @@ def test_energy_of_each_term(d, k, unknowns, interior, cut, ghost):
     u = A.interpolate("sin(9x + 1) cos(7y + 0.5)" + " cos(5z + 0.25)" * (d == 3))
     energies = [u @ (A @ u - bare @ u), u @ (bare @ u)]
     keys = bare._operator.mesh.cut.keys()
-    bare._operator.write_moments(keys, 0 * bare._operator.read_moments(keys))
+    term = bare._operator.form.cut
+    bare._operator.write(term, keys, np.zeros((len(keys), term.width)))
     found = [u @ (bare @ u), energies[1] - u @ (bare @ u), energies[0]]
     assert found == pytest.approx([interior, cut, ghost], rel=1e-9 if d == 2 else 1e-7)
 

@@ -1,0 +1,25 @@
+"""What the writers need of an operator."""
+
+from typing import Any, Protocol, runtime_checkable
+
+from ..analysis.drawing import Drawing
+from ..base.arrays import Array
+from ..base.grid import Grid
+from ..parallel.team import Team
+
+
+@runtime_checkable
+class Drawable(Protocol):
+    grid: Grid
+    team: Team
+
+    def evaluate(self, u: Any, points: Any, outside: float | None = None) -> Array: ...
+
+    def draw(self, fields: dict[str, Any]) -> tuple[Drawing, dict[str, Array]]:
+        """The domain, and at its points all that there is to show of these vectors."""
+
+
+def require_drawable(A: Any) -> Drawable:
+    if not isinstance(A, Drawable):
+        raise TypeError(f"A must be a Diffusion, Elasticity or CutOperator, not {type(A).__name__}")
+    return A

@@ -1,0 +1,82 @@
+"""The stabilisation that does not lock, laid on a mesh: `Diffusion` and `Elasticity` share it."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.intervals import Intervals
+from ..base.native import Kernels
+from ..product.form import Form
+from ..product.matrixfree import MatrixFree
+from ..product.stabilisation import GhostFaces, HighModes
+from ..product.terms import Term, WholeTerm
+from ..space.unknowns import Unknowns
+from .nitsche import NitscheBound
+from .survey import Survey
+
+# The weights g of the faces and q of the high modes, by degree.
+_FACE_WEIGHTS = (0.1, 0.1, 0.1, 0.05, 0.03, 0.03, 0.02, 0.02)
+_MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.01, 0.005, 0.005, 0.003, 0.003)
+# Nothing but its own volume holds a polynomial on a speck or a thin sheet, and that by less than
+# rounding. So this much of the whole cell is added there, relative to the piece's own share.
+_FLOOR, _LEAST_FLOOR = float(os.environ.get("FL", 1e-10)), 1e-15
+
+
+class Stabilised:
+    """Both terms follow the coefficient, and the thickness of whatever is thinner than a cell.
+
+    modulus: the coefficient's constant factor. weighted: ∫ of the rest of it, in each cut cell.
+    """
+
+    def __init__(
+        self, survey: Survey, kernels: Kernels, modulus: float, weighted: Array | None = None
+    ):
+        self._survey, self._kernels, self._modulus = survey, kernels, modulus
+        self._spacing, volumes = survey.mesh.grid.spacing, survey.geometry.volumes
+        self._means = np.ones(len(volumes)) if weighted is None else weighted
+        self._strengths = self._means * np.maximum(survey.support, 1e-14)
+        floors = np.maximum(_FLOOR * survey.support, _LEAST_FLOOR)
+        self._floors = np.where(survey.support < 1, self._means * floors, 0.0)
+
+    def operator(
+        self,
+        components: int,
+        whole: WholeTerm,
+        cut: Term,
+        boundary: Sequence[tuple[Term, Intervals]] = (),
+        isotropic: bool = True,
+    ) -> MatrixFree:
+        """With the stabilisation's data written, and none of the other terms'."""
+        mesh, kernels, k = self._survey.mesh, self._kernels, self._kernels.degree
+        g = self._modulus * float(os.environ.get("G", _FACE_WEIGHTS[k - 1]))
+        q = self._modulus * float(os.environ.get("Q", _MODE_WEIGHTS[k - 1]))
+        ghost = GhostFaces.across(kernels, self._spacing, kernels.energy_jumps, g)
+        modes = HighModes.above_degree(kernels, self._spacing, q, components)
+        form = Form(kernels, whole, cut, ghost, modes, [term for term, _ in boundary], isotropic)
+        weights = [
+            pair.min(axis=1, keepdims=True) for pair in mesh.at_faces(self._strengths, np.inf)
+        ]
+        face_data = [None if (some == 1).all() else some for some in weights]
+        unknowns, supports = Unknowns(mesh, kernels, components), [cells for _, cells in boundary]
+        operator = MatrixFree(unknowns, form, face_data, supports, self._strengths)
+        operator.write(modes, mesh.cut.keys(), self._strengths[:, None])
+        return operator
+
+    def floor(self, rows: Array) -> tuple[Array, Array]:
+        """Which of these cut cells get more volume, and its moments."""
+        some = np.flatnonzero(self._floors[rows])
+        return some, np.outer(
+            self._floors[rows[some]] * self._spacing.prod(), self._kernels.cell_moments
+        )
+
+    def nitsche_bound(self, volume: slice) -> NitscheBound:
+        """The survey's first long rows have the volume's moments at `volume`."""
+        bound = NitscheBound(self._survey.mesh, self._kernels)
+        for rows, long in self._survey.long_rows(last_time=False):
+            moments, (some, floor) = long[0][:, volume].copy(), self.floor(rows)
+            moments[some] += floor
+            bound.add_volumes(rows, moments)
+        bound.share_volumes(self._means)
+        return bound

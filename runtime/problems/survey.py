@@ -1,0 +1,154 @@
+"""From a domain to a distributed mesh: classify, partition, cut the cells, and join their parts."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..analysis.geometry import Geometry, cut_rows
+from ..base import checks
+from ..base.arrays import Array, mapped_copy
+from ..base.graphs import sum_rows
+from ..base.intervals import Intervals, Lattice
+from ..base.native import Kernels
+from ..base.progress import Progress
+from ..cutting.cutter import Cutter, Openings, Parts
+from ..cutting.rules import SurfaceRule
+from ..parallel.partition import CUT_WEIGHTS, Partition, bisect
+from ..parallel.team import Team
+from ..space.joining import PART, join_parts
+from ..space.unknowns import MOST_LOCAL_UNKNOWNS
+from .boundary import Boundary
+
+_MOST_KEPT_BYTES = 180e6  # of a rank's rules; beyond that, integrals cut the cells again
+
+# Of some parts, their moments and their surface: a few numbers for each, and any long rows.
+Integrate = Callable[[Parts, Array, SurfaceRule], tuple[Array, Sequence[Array]]]
+
+
+class Survey:
+    """`sums` has the few numbers that `integrate` gave, for each of this rank's cut cells."""
+
+    def __init__(
+        self,
+        boundary: Boundary,
+        kernels: Kernels,
+        team: Team,
+        quadrature: int | None,
+        integrate: Integrate,
+        numbers: int,
+        split: bool,
+    ) -> None:
+        cutter, grid = boundary.cutter, boundary.cutter.grid
+        self._boundary, self._kernels, self._long = boundary, kernels, deque[list[Array]]()
+        self._tables, self._sums = [np.zeros(0, PART)], [np.zeros((0, 3 + numbers))]
+        self._openings = [(np.zeros(0, np.int64), np.zeros(0, np.int8), np.zeros((0, grid.dim)))]
+        self._leaves, self._kept = [np.zeros((0, 2), np.int32)], list[Parts]()
+        with Progress("ghostcut set-up", team.rank) as progress:
+            partition, interior, candidates = _distribute(cutter, kernels, team, progress)
+            self._keys, self._count, self._bytes = candidates.keys(), 0, 0
+            with team.together():
+                for parts in cutter.cut(partition.lattice.indices(self._keys)):
+                    progress.show(f"cut cell {parts.index.max(initial=0):,} of {candidates.size:,}")
+                    if len(parts.index):
+                        self._add(parts, integrate)
+        table = np.concatenate(self._tables)
+        openings = Openings(*map(np.concatenate, zip(*self._openings, strict=True)))
+        joined = join_parts(cutter, team, partition, interior, table, openings, split)
+        self.mesh, self.support, self.glued_at = joined.mesh, joined.support, joined.glued_at
+        if not team.sum(self.mesh.active.size):
+            raise ValueError(
+                "the domain is empty within the grid's box: check that it overlaps the box, and "
+                "that its level set is negative inside (or pass inside='positive')"
+            )
+        boundary.found(
+            np.concatenate(team.allgather(np.unique(np.concatenate(self._leaves), axis=0)))
+        )
+        rows = cut_rows(self.mesh, joined.copies.of(table["cell"], table["number"]))
+        self._rows = np.split(rows, np.cumsum(list(map(len, self._tables)))[:-1])[1:]
+        sums = np.concatenate(self._sums)
+        lost_order = np.unique(table["cell"][sums[:, 2] > 0])
+        sums = sum_rows(rows[rows >= 0], sums[rows >= 0])[1]
+        kept = list(zip(self._rows, self._kept, strict=True)) if self._keeps else None
+        measures = sums[:, 0].copy(), sums[:, 1].copy(), lost_order
+        self.geometry = Geometry(cutter, self.mesh, joined.copies, quadrature, *measures, kept)
+        self.sums = sums[:, 3:]
+
+    @property
+    def _keeps(self) -> bool:
+        """Judged early from the cells so far, so that rules too large are never held."""
+        return self._bytes <= _MOST_KEPT_BYTES * min(self._done + 0.1, 1) if self._count else True
+
+    def _add(self, parts: Parts, integrate: Integrate) -> None:
+        cutter, spacing = self._boundary.cutter, self._boundary.cutter.grid.spacing
+        moments, surface = parts.moments(self._kernels), parts.surface(self._boundary.accurate)
+        numbers, long = integrate(parts, moments, surface)
+        volumes, areas = moments.sum(axis=1), surface.cell_sums(surface.weights)
+        table = np.empty(len(volumes), PART)
+        table["cell"], table["number"] = self._keys[parts.index], parts.numbers
+        table["size"], table["area"] = (
+            volumes / spacing.prod(),
+            areas * spacing.min() / spacing.prod(),
+        )
+        table["bounded"] = np.diff(surface.offsets) > 0
+        if cutter.wall_count:
+            areas = surface.cell_sums(surface.weights * (surface.leaves[:, 1] >= cutter.wall_count))
+        self._tables.append(table)
+        self._sums.append(np.column_stack([volumes, areas, parts.lost_order, numbers]))
+        self._long.append(list(map(mapped_copy, long)))
+        self._leaves.append(_distinct_leaves(surface))
+        openings = parts.openings
+        self._openings.append(
+            (openings.rows + np.int64(self._count), openings.faces, openings.points)
+        )
+        if self._keeps:
+            self._kept.append(parts.kept())
+            self._bytes, self._done = (
+                self._bytes + parts.nbytes,
+                (parts.index[-1] + 1) / len(self._keys),
+            )
+        self._count += len(table)
+        if not self._keeps:
+            self._kept.clear()
+
+    def long_rows(self, last_time: bool) -> Iterator[tuple[Array, list[Array]]]:
+        """Positions among the cut cells, with the sums of their parts' long rows.
+
+        The last time, each is dropped once it is seen: memory is then returned as it is taken.
+        """
+        for i in reversed(range(len(self._long))):
+            rows, long = self._rows[i], self._long.pop() if last_time else self._long[i]
+            live = slice(None) if (rows >= 0).all() else rows >= 0
+            if len(rows[live]):
+                sums = [sum_rows(rows[live], array[live])[1] for array in long]
+                yield np.unique(rows[live]), sums
+
+
+def _distinct_leaves(surface: SurfaceRule) -> Array:
+    codes = np.ascontiguousarray(surface.leaves, np.int32).view(np.int64).ravel()
+    codes = codes if surface.weights.all() else codes[surface.weights > 0]
+    return (
+        np.unique(codes[np.flatnonzero(np.diff(codes, prepend=-1))]).view(np.int32).reshape(-1, 2)
+    )
+
+
+def _distribute(
+    cutter: Cutter, kernels: Kernels, team: Team, progress: Progress
+) -> tuple[Partition, Intervals, Intervals]:
+    def on_count(interior: float, candidates: float) -> None:
+        progress.show(f"{interior + candidates:,.0f} cells found")
+        unknowns = (interior + candidates) * kernels.degree**kernels.dim
+        if unknowns > MOST_LOCAL_UNKNOWNS:
+            raise ValueError(
+                f"this grid gives a rank over {unknowns:.2g} unknowns, too many for its memory "
+                "or its 32-bit indices: use fewer cells, a lower degree, or more ranks"
+            )
+        needed = 16 * (unknowns + candidates * kernels.moments)
+        if needed > 1e8:
+            checks.require_memory(needed, "this grid's operator, with two vectors,")
+
+    with team.together():
+        interior, candidates = cutter.classify(team.rank, team.size, on_count)
+    weights = [(interior, 1.0), (candidates, CUT_WEIGHTS[kernels.dim][kernels.degree - 1])]
+    partition = bisect(Lattice(cutter.grid.cells), weights, team.size, team)
+    return partition, partition.deal(team, interior), partition.deal(team, candidates)

@@ -1,0 +1,98 @@
+"""Entries of the operator, cell by cell, from its terms' patterns."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.arrays import Array, apply_along, chunks
+from ..base.graphs import looked_up, sum_rows
+from ..base.intervals import Intervals
+from .matrixfree import MatrixFree
+from .terms import Pattern, for_each_component
+
+Pairs = tuple[Array, Array]  # of 1D basis functions: the test and the trial function of each
+
+
+def all_pairs(count: int) -> Pairs:
+    return np.divmod(np.arange(count * count), count)
+
+
+def contracted(patterns: Sequence[Pattern], pairs: Sequence[Pairs]) -> Array:
+    """The patterns' sum at [cell, combination of one pair an axis], x fastest.
+
+    The last axis is the dear one, so all the patterns share one matrix product there.
+    """
+    stages: dict[bytes, list[Array]] = {}
+    for pattern in patterns:
+        *tables, last = (table[some] for table, some in zip(pattern.tables, pairs, strict=True))
+        data, stride = pattern.data, 1
+        for table in tables:
+            data, stride = apply_along(data, table, stride), stride * len(table)
+        stage = stages.setdefault(last.tobytes(), [last, data])
+        stage[1] = data if stage[1] is data else stage[1] + data
+    count = max(len(data) for _, data in stages.values())
+    both = np.hstack([np.broadcast_to(data, (count, data.shape[1])) for _, data in stages.values()])
+    return apply_along(both, np.hstack([last for last, _ in stages.values()]), stride)
+
+
+def pairs_to_matrices(entries: Array, shape: Sequence[int]) -> Array:
+    """From entries for all pairs on each axis to square matrices; `shape` counts nodes, x first."""
+    dim, size = len(shape), math.prod(shape)
+    tensors = entries.reshape(len(entries), *np.repeat(shape[::-1], 2))
+    axes = [0, *range(1, 2 * dim, 2), *range(2, 2 * dim + 1, 2)]
+    return tensors.transpose(axes).reshape(len(entries), size, size)
+
+
+class CellEntries:
+    """With `sides`, a cell also has what its ghost faces give among its own nodes."""
+
+    def __init__(self, operator: MatrixFree, sides: bool) -> None:
+        self.operator, mesh = operator, operator.mesh
+        self._components = operator.unknowns.components
+        self._sides = []
+        for ghost, data in zip(operator.form.ghost, operator.face_data, strict=True):
+            if sides:
+                self._sides.append((ghost.side_tables(), *_by_side(operator, ghost.axis, data)))
+        with_sides = (Intervals.of(cells) for _, cells, _ in self._sides)
+        self.plain = mesh.interior - Intervals.union(with_sides)  # which have only their own term
+
+    def of(self, cells: Array, pairs: Pairs, couples: Sequence[tuple[int, int]]) -> Array:
+        """[cell, couple of components, pairs], for some of this rank's cells."""
+        mesh, by_axis = self.operator.mesh, [pairs] * self.operator.form.kernels.dim
+        entries = np.empty((len(cells), len(couples), len(pairs[0]) ** len(by_axis)))
+        is_cut = mesh.cut.contains(cells)
+        for alike in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut)):
+            for part in chunks(len(alike), entries.shape[2] // 2 + 1):
+                patterns = self._patterns(cells[alike[part]])
+                for i, couple in enumerate(couples):
+                    some = [p for p in patterns if (p.test, p.trial) == couple]
+                    entries[alike[part], i] = contracted(some, by_axis) if some else 0.0
+        return entries
+
+    def _patterns(self, cells: Array) -> list[Pattern]:
+        patterns = []
+        for term, support in self.operator.supports.items():
+            held = support.contains(cells)
+            if held.all():
+                patterns += term.patterns(self.operator.read(term, cells))
+            elif held.any():
+                data = np.zeros((len(cells), term.width))
+                data[held] = self.operator.read(term, cells[held])
+                patterns += term.patterns(data)
+        for tables, keys, sides in self._sides:
+            if (data := looked_up(cells, keys, sides, 0.0)).any():
+                patterns += for_each_component([Pattern(data, tables)], self._components)
+        return patterns
+
+
+def _by_side(operator: MatrixFree, axis: int, data: Array | None) -> tuple[Array, Array]:
+    """This rank's cells that have a face across the axis, with the data of their two sides."""
+    mesh = operator.mesh
+    pairs = mesh.face_pairs(axis)
+    data = np.ones((len(pairs), 1)) if data is None else data
+    before = round(data.shape[1] ** (axis / (mesh.grid.dim - 1)))
+    sides = np.zeros((2, len(data), data.shape[1] // before, 2, before))
+    sides[0, :, :, 1] = sides[1, :, :, 0] = data.reshape(sides[0, :, :, 0].shape)
+    sides = sides.reshape(2 * len(data), 2 * data.shape[1])
+    return sum_rows(*mesh.partition.deal_rows(mesh.team, pairs.T.ravel(), sides))

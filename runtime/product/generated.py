@@ -1,0 +1,115 @@
+"""Terms whose kernels come from a form in SymPy. Their entries need only its coefficients."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from codegen.forms.compiled import FormKernel
+
+from ..base.arrays import Array, apply_tensor, gauss_rule, lagrange_values, tensor_product
+from ..base.native import Kernels
+from .terms import Pattern, moments_on_parent, outer_table
+
+
+@dataclass(frozen=True, eq=False)
+class _Generated:
+    kernels: Kernels
+    kernel: FormKernel
+    parameters: tuple[float, ...]
+    spacing: Array
+
+    @property
+    def width(self) -> int:
+        return int(self.kernel.fields * self.kernel.points)
+
+    @cached_property
+    def _factors(self) -> Array:
+        return self.kernel.factors(self.parameters, self.spacing)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return self.kernel.coefficients(self.parameters, self.spacing)
+
+    def run(self, rows: Array, data: Array, stride: int, u: Array, w: Array) -> None:
+        arguments = len(rows), rows, self._factors, data, stride, u, w
+        self.kernel.function(*map(self.kernels.pointer, arguments))
+
+    def coarsened(self, factors: Array) -> Self:
+        return replace(self, spacing=self.spacing * factors)
+
+    def _patterns(self, fields: Array, points: Array, weights: Array | float) -> list[Pattern]:
+        """From [cell, field, point], at these 1D points."""
+        nodes, dim, coefficients = self.kernels.nodes, self.kernels.dim, self._coefficients
+        values = lagrange_values(nodes, points).T
+        shapes = values, (values.T @ derivative_matrix(nodes)).T
+        tables = [[outer_table(test, trial) * weights for trial in shapes] for test in shapes]
+        patterns = []
+        for i, a, j, b in np.argwhere(coefficients.any(axis=0)).tolist():
+            if i >= j:
+                data = np.einsum("f,nfq->nq", coefficients[:, i, a, j, b], fields)
+                chosen = [tables[a == axis + 1][b == axis + 1] for axis in range(dim)]
+                patterns.append(Pattern(data, chosen, i, j))
+        return patterns
+
+
+class MomentTerm(_Generated):
+    """On cut cells, or on their boundary: its fields are sets of moments."""
+
+    def patterns(self, data: Array) -> list[Pattern]:
+        fields = data.reshape(len(data), self.kernel.fields, self.kernels.moments)
+        return self._patterns(fields, self.kernels.moment_points, 1.0)
+
+    def on_parent(self, data: Array, child: Array, factors: Array) -> Array:
+        return moments_on_parent(self.kernels, data, child, factors)
+
+
+class GaussTerm(_Generated):
+    """On whole cells, with any coefficients at their Gauss points. It goes with a MomentTerm."""
+
+    @cached_property
+    def gauss(self) -> tuple[Array, Array]:
+        return gauss_rule(self.kernels.spec.nodes)
+
+    def fields(self, data: Array) -> Array:
+        """[cell, field, point], with the field of ones if there is one."""
+        size = self.kernels.cell_nodes
+        if not self.width:
+            return np.ones((1, 1, size))
+        ones = np.ones((len(data), size * self.kernel.has_constant_field))
+        return np.hstack([data, ones]).reshape(len(data), -1, size)
+
+    def patterns(self, data: Array) -> list[Pattern]:
+        return self._patterns(self.fields(data), *self.gauss)
+
+    def moments(self, values: Array) -> Array:
+        """The moments that values at the Gauss points make."""
+        points, weights = self.gauss
+        matrix = lagrange_values(self.kernels.moment_points, points).T * weights
+        return self.spacing.prod() * apply_tensor(values, [matrix] * self.kernels.dim)
+
+    def as_cut(self, data: Array) -> Array:
+        return self.moments(self.fields(data)[:, 0])
+
+    def strengths(self, data: Array) -> Array:
+        weights = tensor_product([self.gauss[1]] * self.kernels.dim)
+        return np.broadcast_to(self.fields(data)[:, 0] @ weights, len(data))
+
+    def on_parent(self, data: Array, child: Array, factors: Array) -> Array:
+        """Each of the parent's points takes a mean of the children's near it, so signs are kept."""
+        points, weights = self.gauss
+        matrices = []
+        for c, f in zip(child, factors, strict=True):
+            places = ((np.arange(f)[:, None] + points) / f).ravel()
+            hats = np.array([np.interp(places, points, unit) for unit in np.eye(len(points))])
+            shares = hats * np.tile(weights, f)
+            matrices.append(np.hsplit(shares / shares.sum(axis=1, keepdims=True), f)[c])
+        return apply_tensor(data.reshape(-1, self.kernels.cell_nodes), matrices).reshape(data.shape)
+
+
+def derivative_matrix(nodes: Array) -> Array:
+    """ℓⱼ′(nodes[i]) at [i, j]."""
+    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
+    matrix = gaps.prod(axis=1)[:, None] / gaps.prod(axis=1) / gaps - np.eye(len(nodes))
+    return matrix - np.diag(matrix.sum(axis=1))

@@ -1,0 +1,70 @@
+"""What a term of a form must offer, so that products, entries and coarse levels need no more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+from ..base.arrays import Array, apply_tensor, lagrange_values
+from ..base.native import Kernels
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Cells' matrices between two components: `data`, contracted with one table an axis."""
+
+    data: Array  # [cell, point], x fastest; one row may stand for all the cells
+    tables: Sequence[Array]  # [test node, trial node, point]
+    test: int = 0
+    trial: int = 0
+
+
+class Term(Protocol):
+    """A kernel on cells, linear in `width` numbers that each cell has."""
+
+    @property
+    def width(self) -> int: ...
+
+    def run(self, rows: Array, data: Array, stride: int, u: Array, w: Array) -> None:
+        """Add to w. `data` is [batch, entry, lane], and components are `stride` apart."""
+
+    def patterns(self, data: Array) -> list[Pattern]:
+        """For `data` at [cell, entry]; only those with test ≥ trial."""
+
+    def coarsened(self, factors: Array) -> Self:
+        """The same term on cells that are larger by these factors."""
+
+    def on_parent(self, data: Array, child: Array, factors: Array) -> Array:
+        """What cells that are all the same child of their parents add to those parents' data."""
+
+
+class WholeTerm(Term, Protocol):
+    """That of the interior cells."""
+
+    def as_cut(self, data: Array) -> Array:
+        """The data that the cut cells' term needs for them; one row may stand for all."""
+
+    def strengths(self, data: Array) -> Array:
+        """The size of the coefficient in each, as the stabilisation's weights have it."""
+
+
+def by_component(stride: int, u: Array, w: Array) -> list[tuple[Array, Array]]:
+    return [(u[start:], w[start:]) for start in range(0, len(u), stride)]
+
+
+def for_each_component(patterns: list[Pattern], components: int) -> list[Pattern]:
+    return [replace(pattern, test=c, trial=c) for pattern in patterns for c in range(components)]
+
+
+def outer_table(test: Array, trial: Array) -> Array:
+    """From two sets of 1D functions at [node, point]."""
+    return test[:, None] * trial
+
+
+def moments_on_parent(kernels: Kernels, moments: Array, child: Array, factors: Array) -> Array:
+    """Moments coarsen exactly, since a polynomial on the parent is one on the child."""
+    points = kernels.moment_points
+    matrices = [
+        lagrange_values(points, (c + points) / f).T for c, f in zip(child, factors, strict=True)
+    ]
+    sets = moments.reshape(-1, len(points) ** len(child))
+    return apply_tensor(sets, matrices).reshape(moments.shape)

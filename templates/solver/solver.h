@@ -1,0 +1,66 @@
+/* ghostcut's solver library: the loops of the multigrid cycle, built for one instruction set. */
+#ifndef GHOSTCUT_SOLVER_H
+#define GHOSTCUT_SOLVER_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Declarations */
+/* The smoother's blocks, as sums of cells' entries. A row of `entries` has `couples` tensors,
+ * each with `pairs` pairs of 1D functions an axis; the first and the last are the end nodes'. */
+typedef struct {
+  int size, dim, pairs, couples;
+  const double *entries;
+  const int32_t *where;             /* in such a row: each entry of a block's lower triangle */
+  const int64_t *offsets;           /* of each block's givers */
+  const int64_t *givers, *places;   /* their rows, and their places among the 3^dim around it */
+  const int32_t *indices;           /* [block][size] */
+  const double *diagonal, *damping; /* by index */
+  const double *shifts;             /* by block: added to its unit diagonal */
+} block_list;
+
+/* Enough for so many blocks' factors, and for the work on them. */
+int64_t factor_bytes(int size, int64_t count);
+int64_t work_bytes(int size, int64_t row);
+
+/* Store the blocks' inverse Cholesky factors, each batch in as few bits as it can bear.
+ * Returns the bytes used, or -1 - i if block i is not definite. */
+int64_t factorise_blocks(const block_list *blocks, int64_t count, uint8_t *factors, uint8_t *work);
+
+/* w += scale A^-1 u on each block. */
+void solve_blocks(int size, int64_t count, const uint8_t *factors, double scale, const double *u,
+                  double *w, uint8_t *work);
+
+/* One pass of a smoothing step: r = b - r, then next = a jacobi r + c x + d next. */
+void jacobi_step(int64_t count, const double *b, double *r, double a, const float *jacobi, double c,
+                 const double *x, double d, double *next);
+
+/* u += a p and r -= a z. Returns r . r. */
+double cg_step(int64_t count, double a, const double *p, const double *z, double *u, double *r);
+
+/* Interpolation onto runs of fine nodes along x. Each run is a weighted sum of coarse rows,
+ * interpolated along x by `table`, [period][degree + 1]; period is degree or 2 degree. */
+typedef struct {
+  int64_t count;
+  int degree, period;
+  const int64_t *fine_starts, *fine_lengths, *entry_offsets;
+  const int32_t *phases, *coarse_lengths, *coarse_starts;
+  const double *weights, *table;
+  double *scratch; /* three times the longest coarse row, and 6 degree more */
+} transfer_plan;
+void prolong_add(const transfer_plan *plan, const double *coarse, double *fine);
+void restrict_add(const transfer_plan *plan, const double *fine, double *coarse);
+
+/* to[targets] += (tables[2] x tables[1] x tables[0]) from[sources], cell by cell. A cell's bits in
+ * `children` choose one of the two nodes x nodes tables of each axis. */
+void transfer_cells(int dim, int nodes, int64_t count, const int8_t *children, const double *tables,
+                    const int32_t *sources, const int32_t *targets, const double *from, double *to);
+/* End of declarations */
+
+#ifdef __cplusplus
+}
+#endif
+#endif
