@@ -180,7 +180,7 @@ def drawn_volume(found):
     for patch in found.cutter.tessellate(found.candidates, found.kernels.nodes, None):
         corners = patch.positions[patch.simplices]
         sizes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(d)
-        assert (sizes > -1e-12).all()
+        assert (sizes > 0).all()
         boxes = patch.positions[patch.boxes[:, -1]] - patch.positions[patch.boxes[:, 0]]
         total += sizes.sum() + boxes.prod(axis=1).sum()
     return (total + len(found.interior)) * found.cutter.grid.spacing.prod()

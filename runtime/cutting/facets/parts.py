@@ -1,7 +1,6 @@
 """The parts of some cells, whose rules are made only when they are asked for."""
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
@@ -19,54 +18,44 @@ class FacetParts:
     def __init__(
         self, bins: Bins, cells: Array, start: int, surfaces: int, degree: int, points: int | None
     ) -> None:
-        self._bins, self._cells, self._surfaces = bins, cells, surfaces
-        self._degree, self._points, self._grid = degree, points, bins.grid
+        self._bins, self._asked, self._surfaces = bins, cells, surfaces
+        self._degree, self._points, self.grid = degree, points, bins.grid
         self._work: Workspace | None = bins.cut(cells)
         index, self.numbers = self._work.results("PARTS", "cell", "number")
-        self.index, self._start = start + index, start
+        self.index, self.cells = start + index, cells[index]
         self.lost_order = np.zeros(len(index), bool)
         rows, faces, places = self._work.results("OPENINGS", "part", "face", "point")
-        self.openings = Openings(rows, faces, places[:, : self._grid.dim])
-        self.volume_is_exact = self._grid.dim == 2
+        self.openings = Openings(rows, faces, places[:, : self.grid.dim])
+        self.volume_is_exact = self.grid.dim == 2
 
     def _workspace(self) -> Workspace:
-        return self._work or self._bins.cut(self._cells)
-
-    def _rows(self) -> Array:
-        return self._cells[self.index - self._start]
+        return self._work or self._bins.cut(self._asked)
 
     def moments(self, kernels: Kernels) -> Array:
-        if self._grid.dim == 2:
+        if self.grid.dim == 2:
             rule = self._volume(2 * kernels.degree + 1)
             return kernels.integrate("moment", rule.offsets, rule.points, rule.weights)
         nodes, moments = kernels.moment_points, np.empty((len(self.index), kernels.moments))
         self._workspace().call("part_moments", len(nodes), nodes, moments)
-        moments *= self._grid.spacing.prod()
+        moments *= self.grid.spacing.prod()
         return moments
 
     @property
     def volume(self) -> Rule:
-        return self._first_volume if self._work else self._volume(self._volume_points)
-
-    @cached_property
-    def _first_volume(self) -> Rule:
-        return self._volume(self._volume_points)
-
-    @property
-    def _volume_points(self) -> int:
-        return self._points or (2 * self._degree + 1 if self.volume_is_exact else self._degree + 2)
+        k = self._degree
+        return self._volume(self._points or (2 * k + 1 if self.volume_is_exact else k + 2))
 
     def _volume(self, count: int) -> Rule:
-        work, grid = self._workspace(), self._grid
+        work, grid = self._workspace(), self.grid
         work.call("volume_rule", gauss_rules(count))
         rows, weights, points = work.results("SAMPLES", "part", "weight", "point")
         offsets = offsets_of(np.bincount(rows, minlength=len(self.index)))
         points = np.ascontiguousarray(points[:, : grid.dim])
-        return Rule(grid, self._rows(), offsets, points, weights * grid.spacing.prod())
+        return Rule(grid, self.cells, offsets, points, weights * grid.spacing.prod())
 
     def surface(self, accurate: Array | None = None) -> SurfaceRule:
         # As on a planar cut of a level set, 2k + 1 points make polynomial solutions exact.
-        work, grid, k = self._workspace(), self._grid, self._degree
+        work, grid, k = self._workspace(), self.grid, self._degree
         rules = gauss_rules(self._points) if self._points else gauss_rules(2 * k + 1, 4 * k - 1)
         flags = np.ones(self._surfaces, np.int8)
         flags[:] = True if accurate is None else accurate
@@ -76,16 +65,18 @@ class FacetParts:
         (points, normals), weights = np.empty((2, offsets[-1], grid.dim)), np.empty(offsets[-1])
         leaves = np.empty((offsets[-1], 2), np.int32)
         work.call("surface_rule", *settings, points, weights, normals, leaves)
-        return SurfaceRule(grid, self._rows(), offsets, points, weights, normals, leaves)
+        return SurfaceRule(grid, self.cells, offsets, points, weights, normals, leaves)
 
     def kept(self) -> "FacetParts":
-        """It cuts its cells again for each rule."""
+        """It has no openings, and cuts its cells again for each rule."""
         light = copy(self)
-        light._work = None
-        vars(light).pop("_first_volume", None)
+        light._work, light.openings = (
+            None,
+            Openings(*(a[:0].copy() for a in vars(self.openings).values())),
+        )
         return light
 
     @property
     def nbytes(self) -> int:
-        arrays = self._cells, self.index, self.numbers, *vars(self.openings).values()
+        arrays = self._asked, self.cells, self.index, self.numbers, self.lost_order
         return sum(array.nbytes for array in arrays)

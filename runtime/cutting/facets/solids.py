@@ -7,6 +7,7 @@ from ..cutter import Patch
 from .native import Workspace
 
 _STEPS = 2**30  # corners of one part that agree to a cell over this are the same
+_FLAT = 1e-13  # a simplex's determinant, at which rounding may turn it inside out
 
 
 def patch_of(work: Workspace, cells: Array, start: int, nodes: Array, flatness: float) -> Patch:
@@ -20,9 +21,12 @@ def patch_of(work: Workspace, cells: Array, start: int, nodes: Array, flatness: 
     rows = np.concatenate([rows[is_box].repeat(2**dim), rows[~is_box].repeat(dim + 1)])
     first, numbers = _distinct(rows, points)
     points, index = points[first], work.results("PARTS", "cell")[0][rows[first]]
+    simplices = numbers[len(boxes) :].reshape(-1, dim + 1)
+    edges = points[simplices[:, 1:].T] - points[simplices[:, 0]]
+    normals = np.cross(edges[0], edges[1]) if dim == 3 else edges[0, :, ::-1] * (-1, 1)
     return Patch(
         numbers[: len(boxes)].reshape(-1, 2**dim),
-        numbers[len(boxes) :].reshape(-1, dim + 1),
+        simplices[np.einsum("ij,ij->i", normals, edges[-1]) > _FLAT],
         cells[index] + points,
         start + index,
         _node_numbers(points, nodes),
