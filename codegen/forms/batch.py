@@ -114,7 +114,10 @@ class Batch:
     def weigh(self, trials: Sequence[str], point: Position, points: int) -> list[str]:
         """What multiplies each test quantity, at one of the batch's points."""
         emit, fields = self.program.value, self.integrand.fields
-        data = [emit("load", f"data + {(point + f * points) * self.lanes}") for f in range(fields)]
+        addresses = [f"data + {(point + f * points) * self.lanes}" for f in range(fields)]
+        data = [emit("load", address) for address in addresses]
+        for address in addresses if self.whole else ():
+            self.program.effect("prefetch", address, "2048")
         sums: dict[int, str] = {}
         for field, r, s, weight in self.integrand.terms:
             value = trials[s] if weight == 1 else emit("mul", Fraction(weight), trials[s])
@@ -138,8 +141,7 @@ class Batch:
         """Prefetch one of several equal parts of the next batch's data."""
         size = self.integrand.fields * points * self.lanes
         lines = -(-size // (8 * parts))
-        if lines:
-            self.program.effect("fetch_lines", "data", str(part * 8 * lines + size), str(lines))
+        self.program.effect("fetch_lines", "data", str(part * 8 * lines + size), str(lines))
 
     def _accesses(self) -> Iterator[IndexedRows | RunRows]:
         """Whole cells mostly follow one another along x, and are then much cheaper to move."""

@@ -23,7 +23,6 @@ def gauss(batch: Batch) -> None:
             p.write(batch.column(component + components, at), contract(p, derivative, values))
     p.comment("slice by slice: the other derivatives, the map, their transposes")
     for layer in p.repeat(n):
-        batch.fetch_next_batch(layer, n, n * batch.slice_size)
         _map_slice(batch, derivative, layer)
     p.comment("the last axis: transposed derivative, points to nodes")
     for component in p.repeat(components):

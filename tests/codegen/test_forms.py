@@ -128,7 +128,7 @@ def test_kernels_and_coefficients_match_a_plain_assembler(name, kernel, d, k, is
     rows[: 2 * lanes] = rows[0] // 2 + k * np.arange(2 * lanes)[:, None]
     rows[2 * lanes - 1, -1] += 1
     nodes = (rows[..., None] + np.arange(k + 1)).reshape(count, -1)
-    u, w = random.normal(size=(2, form.components, 200 + k))
+    u, w = random.normal(size=(2, form.components, 200 + count * k))
     at_points = np.einsum("bpn,jcn->cpjb", jets, u[:, nodes])
     tested = np.einsum("p,cpiajb,cpjb->cpia", weights, tensor, at_points)
     expected = w.copy()
