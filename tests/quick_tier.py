@@ -3,9 +3,10 @@
 Tests that have not run yet are in, unless they are marked slow.
 """
 
+import math
 from collections import defaultdict
 
-BUDGET = 70  # seconds, which two workers share
+BUDGET = 60  # seconds, which two workers share
 KEY = "ghostcut/seconds"
 
 
@@ -25,10 +26,11 @@ class QuickTier:
             items[:] = [item for item in items if item in kept]
 
     def pytest_runtest_logreport(self, report):
-        self.seconds[report.nodeid] += report.duration
+        self.seconds[report.nodeid] += report.duration if report.passed else math.inf
 
     def pytest_sessionfinish(self):
         # The least of all runs, since one that had to compile says nothing about the next.
         if not hasattr(self.config, "workerinput"):
-            least = {name: min(s, self.recorded.get(name, s)) for name, s in self.seconds.items()}
+            passed = {name: s for name, s in self.seconds.items() if s < math.inf}
+            least = {name: min(s, self.recorded.get(name, s)) for name, s in passed.items()}
             self.config.cache.set(KEY, self.recorded | least)

@@ -157,11 +157,11 @@ def test_the_settings_of_deal_iis_step_85():
 
 
 def test_writers(tmp_path):
-    A = gc.CutOperator(gc.Grid((-1,) * 3, (1,) * 3, 3), gc.Ball((0, 0, 0), 0.9), 2)
+    A = gc.CutOperator(gc.Grid((-1, -1, -9), (1, 1, 9), 3), gc.HalfSpace((0, 0, 0), (1, 0, 0)), 2)
     u, vtu, png = A.interpolate("y"), tmp_path / "u.vtu", tmp_path / "u.png"
     assert gc.write_vtu(path=vtu, A=A, heat=u) == vtu
     assert all(f'Name="{name}"'.encode() in vtu.read_bytes() for name in ("heat", "kind", "rank"))
-    assert gc.write_png(path=png, A=A, u=u, axis="x", at=0.8, title="heat") == png
+    assert gc.write_png(path=png, A=A, u=u, axis="x", at=-0.8, title="heat") == png
     assert png.read_bytes().startswith(b"\x89PNG")
 
 
