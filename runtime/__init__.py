@@ -4,10 +4,12 @@ from .base.errors import GhostcutWarning, SolverError
 from .base.grid import Grid
 from .output.picture import write_png
 from .output.vtu import write_vtu
-from .problems.boundary import Dirichlet, Neumann, Robin
+from .problems.boundary import Dirichlet, Neumann, Robin, Slip
 from .problems.cut_operator import CutOperator
 from .problems.diffusion import Diffusion
+from .problems.elasticity import Elasticity
 from .problems.solve import solve
+from .problems.vectors import Pressure
 from .shapes.domain import Domain
 from .shapes.levelset import LevelSet
 from .shapes.primitives import Ball, Box, Cylinder, Ellipsoid, HalfSpace, Torus
@@ -24,6 +26,7 @@ __all__ = [
     "Diffusion",
     "Dirichlet",
     "Domain",
+    "Elasticity",
     "Ellipsoid",
     "GhostcutWarning",
     "Grid",
@@ -32,8 +35,10 @@ __all__ = [
     "Neumann",
     "Polygon",
     "Polyhedron",
+    "Pressure",
     "Robin",
     "Scan",
+    "Slip",
     "SolverError",
     "Torus",
     "read_surface",

@@ -1,0 +1,66 @@
+"""Users' vector functions: a tuple of functions, one callable, or a pressure."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from numbers import Real
+from typing import Any
+
+from ..base.arrays import Array
+from ..formulas.functions import Data, as_callable
+
+
+@dataclass(frozen=True)
+class Pressure:
+    """The traction -value n, which pushes on the body. `value` is a number or a function."""
+
+    value: Any
+
+    def __post_init__(self) -> None:
+        as_callable(self.value, "a Pressure's value")
+
+
+class _PressureComponent(Data):
+    def __init__(self, pressure: Pressure, name: str, axis: int) -> None:
+        super().__init__(pressure.value, name)
+        self._axis = axis
+
+    def __call__(self, axes: Sequence[Array], normals: Array | None = None) -> Array:
+        assert normals is not None
+        return -super().__call__(axes, normals) * normals[:, self._axis]
+
+
+def vector_functions(source: Any, name: str, dim: int) -> list[Data]:
+    """One function for each component. A plain 0 stands for the zero vector."""
+    if isinstance(source, Pressure):
+        if not name.startswith("g["):
+            raise TypeError(f"{name} cannot be a Pressure: give it a part, as in g={{'rest': ...}}")
+        return [_PressureComponent(source, name, axis) for axis in range(dim)]
+    if isinstance(source, Real) and source == 0:
+        return [Data(0, name)] * dim
+    if _is_sequence(source):
+        if len(source) != dim:
+            raise ValueError(f"{name} must have {dim} components, not {len(source)}")
+        return [Data(source[axis], f"{name}[{axis}]") for axis in range(dim)]
+    if callable(source):
+        return [Data(_component(source, axis, dim), name) for axis in range(dim)]
+    example = "(0, '-x')" if dim == 2 else "(0, 0, '-x')"
+    raise TypeError(
+        f"{name} must be a vector: {dim} numbers or functions, as in {example}, or one function "
+        f"that returns {dim} components; not {source!r:.60}"
+    )
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, (list, tuple)) or len(getattr(value, "shape", ())) > 0
+
+
+def _component(function: Callable[..., Any], axis: int, dim: int) -> Callable[..., Any]:
+    @wraps(function, updated=())  # which keeps a `normal` in its signature
+    def component(*axes: Array, **extra: Array) -> Any:
+        values = function(*axes, **extra)
+        if not _is_sequence(values) or len(values) != dim:
+            raise ValueError(f"it must return {dim} components, as a tuple or along a first axis")
+        return values[axis]
+
+    return component
