@@ -53,7 +53,7 @@ def run(options: argparse.Namespace, team: Team) -> Report:
         output = output_path(options.output)
     start = time.perf_counter()
     domain = LevelSet(options.domain, inside=options.inside)
-    clipped = clipped_sides(grid, domain, team)
+    clipped = clipped_sides(grid, domain, options.degree, team)
     A = CutOperator(
         grid,
         domain,

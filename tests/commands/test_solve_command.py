@@ -65,6 +65,7 @@ def test_it_takes_leading_minus_signs(capsys):
         (["--box", "1"], "--box"),
         (["--box", "-1", "-1", "-1", "1", "1", "1"], "LOW HIGH"),
         (["--cells", "many"], "--cells"),
+        (["--cells", "100000"], "use fewer cells"),
         (["--degree", "9"], "degree 9"),
         (["--rtol", "1e-30"], "stagnated"),
         (["-o", "no/such/u.vtu"], "does not exist"),
