@@ -52,10 +52,10 @@ class Grid:
         if not hasattr(domain, "scan_box"):
             raise TypeError(f"domain must be a shape or a LevelSet, not {type(domain).__name__}")
         (lower, upper), scanned = domain.bounds(dim), domain.scan_box(dim)
+        if scanned is not None:
+            return _around_scan(scanned, lower, upper, cells)
         if not (lower < upper).all():
             raise ValueError("the domain is empty, or too thin to be found: no grid fits it")
-        if scanned is not None:
-            return _around_scan(*scanned, lower, upper, cells)
         if endless := [x for x, side in zip("xyz", upper - lower, strict=False) if side == np.inf]:
             raise ValueError(
                 f"the domain is unbounded along {' and '.join(endless)}, or is a function whose "
@@ -76,8 +76,9 @@ class Grid:
         return np.array([b - a for a, b in zip(self.lower, self.upper, strict=True)]) / self.cells
 
 
-def _around_scan(first: Array, last: Array, lower: Array, upper: Array, cells: int) -> Grid:
+def _around_scan(box: Sequence[Array], lower: Array, upper: Array, cells: int) -> Grid:
     """The scan's box, widened where the domain ends beyond it."""
+    first, last = box
     margin, slack = _MARGIN * (last - first).max() / cells, 1e-9 * (last - first)
     lower = np.where(np.isfinite(lower) & (lower < first - slack), lower - margin, first)
     upper = np.where(np.isfinite(upper) & (upper > last + slack), upper + margin, last)

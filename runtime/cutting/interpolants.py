@@ -154,7 +154,7 @@ class _Sampler:
         scene, nodes = self.scene, values.shape[1]
         points = tables().lobatto_points[nodes, :nodes]
         flat = values.reshape(len(leaves), -1)  # a view
-        undefined = np.flatnonzero(~np.isfinite(flat).all(axis=1)) if watched else []
+        undefined = ~np.isfinite(flat).all(axis=1) if watched else slice(0)
         flat[undefined] = 1
         if size == 1 and not flat.any(axis=1).all():
             where = checks.show(to_space(scene.grid, lower[np.argmin(flat.any(axis=1))] + 0.5))

@@ -29,7 +29,7 @@ def _rewritings(node: Expression, probes: Array) -> Iterator[Expression]:
             yield _either(step.arguments[0], *sides)
     slope, core, offset = linear_form(node)
     if core.operation in ("atan2", "angle") and slope:
-        wedge = _wedge(*core.arguments, -offset / slope)
+        wedge = _wedge(core, -offset / slope)
         yield wedge if slope > 0 else negate(wedge)
     for angle in nodes_in(node, "atan2"):
         if not _has_period(node, angle, 2 * math.pi, probes):
@@ -58,8 +58,9 @@ def _turned(angle: Expression, by: float) -> Expression:
     return combine("add", angle, constant(by))
 
 
-def _wedge(y: Expression, x: Expression, limit: float) -> Expression:
-    """Negative where atan2(y, x) is below the limit."""
+def _wedge(angle: Expression, limit: float) -> Expression:
+    """Negative where the angle is below the limit."""
+    y, x = angle.arguments
     if abs(limit) >= math.pi:
         return constant(-limit)
     along, across = constant(math.cos(limit)), constant(math.sin(limit))

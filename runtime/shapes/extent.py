@@ -58,9 +58,10 @@ def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
 
 def scan_box(leaves: Leaves) -> tuple[Array, Array] | None:
     reaches = [
-        _reach(field, frame, filled=True)
+        _reach_of_points(np.array(field.box), frame)
         for field, frame in leaves
-        if _scanned(field) is not None and np.count_nonzero(frame.matrix) == frame.dim
+        if isinstance(field, Facets) and field.box is not None
+        if np.count_nonzero(frame.matrix) == frame.dim
     ]
     return (-np.max(reaches, axis=0)[0], np.max(reaches, axis=0)[1]) if reaches else None
 
@@ -81,24 +82,19 @@ def _combined(leaves: Leaves, values: Iterable[Array]) -> Array:
     return stack[0][1]
 
 
-def _scanned(field: Field) -> Array | None:
-    """The corners of a scan's box, in its own coordinates."""
-    if not isinstance(field, Facets):
-        return None
-    if (box := getattr(field, "box", None)) is not None:
-        return np.array(box)
-    return np.array([field.vertices.min(0), field.vertices.max(0)]) if field.caps else None
+def _reach_of_points(points: Array, frame: "Frame") -> Array:
+    placed = np.linalg.inv(frame.matrix) @ points.T + frame.origin[:, None]
+    return np.array([-placed.min(axis=1, initial=np.inf), placed.max(axis=1, initial=-np.inf)])
 
 
-def _reach(field: Field, frame: "Frame", filled: bool = False) -> Array:
+def _reach(field: Field, frame: "Frame") -> Array:
     """How far one surface's inside reaches down each axis, and up it: -lower and upper."""
     reach, matrix = np.full((2, frame.dim), np.inf), frame.matrix
     if isinstance(field, Plane):
         if len(axes := np.flatnonzero(matrix[0])) == 1:
             reach[int(frame.sign * matrix[0, axes[0]] > 0), axes[0]] = 0
-    elif isinstance(field, Facets) and (filled or frame.sign > 0):
-        offsets = (_scanned(field) if filled else field.vertices) @ np.linalg.inv(matrix).T
-        reach[:] = -offsets.min(axis=0, initial=np.inf), offsets.max(axis=0, initial=-np.inf)
+    elif isinstance(field, Facets) and frame.sign > 0:
+        return _reach_of_points(field.vertices, frame)
     elif isinstance(field, Ring) and frame.sign > 0:
         rows = np.linalg.inv(matrix)
         reach[:] = np.hypot(*rows.T[:2]) + field.thickness * np.linalg.norm(rows, axis=1)

@@ -4,9 +4,18 @@ import numpy as np
 import pytest
 from helpers import cube, quadratic
 
-from runtime import Ball, Box, CutOperator, Cylinder, Dirichlet, HalfSpace, LevelSet, Neumann, solve
-from runtime.shapes.domain import Surface
-from runtime.shapes.facets import Facets
+from runtime import (
+    Ball,
+    Box,
+    CutOperator,
+    Cylinder,
+    Dirichlet,
+    HalfSpace,
+    LevelSet,
+    Neumann,
+    Polygon,
+    solve,
+)
 
 both_dims = pytest.mark.parametrize("d", [2, 3])
 
@@ -84,9 +93,7 @@ def test_the_latest_mark_carries_the_condition():
 
 def test_bad_marks_are_named():
     disk = Ball((0, 0), 0.8)
-    polygon = Surface(
-        Facets(np.eye(3)[:, :2], np.array([[0, 1], [1, 2], [2, 0]])), np.eye(2), np.zeros(2)
-    )
+    polygon = Polygon([(0, 0), (3, 0), (0, 2)])
     for build, cause in (
         (lambda: disk.mark("xmin", disk), "choose another"),
         (lambda: disk.mark(disk, "a"), "must be a domain"),

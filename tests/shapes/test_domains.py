@@ -10,19 +10,23 @@ import sympy
 from hard_cases import opaque
 from helpers import cube
 
-from runtime import Ball, Box, CutOperator, Cylinder, Grid, HalfSpace, LevelSet, Torus
-from runtime.shapes.domain import Surface, marks_of
-from runtime.shapes.facets import Facets
+from runtime import (
+    Ball,
+    Box,
+    CutOperator,
+    Cylinder,
+    Grid,
+    HalfSpace,
+    LevelSet,
+    Polygon,
+    Scan,
+    Torus,
+)
+from runtime.shapes.domain import marks_of
 
 DISK, SQUARE = Ball((0, 0), 1), Box((-1, -1), (1, 1))
 X, Y = np.meshgrid(np.linspace(-1, 1, 21), np.linspace(-1, 1, 21), indexing="ij")
 SAMPLED = LevelSet(X**2 + Y**2 - 0.36, lower=(-1, -1), upper=(1, 1))
-
-
-def triangle(caps=0):
-    faces = np.array([[0, 1], [1, 2], [2, 0]], np.int32)
-    facets = Facets(np.array([[0.0, 0], [3, 0], [0, 2]]), faces, caps)
-    return Surface(facets, np.eye(2), np.zeros(2))
 
 
 BOUNDED = {
@@ -44,7 +48,7 @@ BOUNDED = {
     "far speck": (LevelSet("min(hypot(x, y) - 1, hypot(x - 90, y) - 1e-3)"), (-1, -1), (90, 1)),
     "callable": (LevelSet(lambda x, y, z: x * x + y * y + z * z - 4), (-2,) * 3, (2,) * 3),
     "black box": (opaque(lambda x, y: x - 2) & DISK, (-1, -1), (1, 1)),
-    "facets": (triangle().rotate(pi / 2) - DISK.scale(0.1), (-2, 0), (0, 3)),
+    "facets": (Polygon([(0, 0), (3, 0), (0, 2)]).rotate(pi / 2) - DISK.scale(0.1), (-2, 0), (0, 3)),
     "marked": (DISK.mark("a", HalfSpace((0, 0), (1, 0))), (-1, -1), (1, 1)),
 }
 
@@ -67,9 +71,10 @@ def test_a_grid_around_samples_holds_their_inside():
 
 
 def test_a_grid_fits_a_scan_exactly():
-    scan = triangle(caps=2)
-    assert Grid.around(scan, 10) == Grid((0, 0), (3, 2), (10, 7))
-    scan.field.box = np.array([-1.0, 0]), np.array([3.0, 2])
+    mask = np.zeros((8, 4), bool)
+    mask[2:5, 1:] = True
+    scan, empty = (Scan(m, spacing=0.5, origin=(-1, 0)) for m in (mask, mask & False))
+    assert Grid.around(scan, 7) == Grid.around(empty, 7) == Grid((-1, 0), (3, 2), (7, 4))
     for domain in (scan, ~scan, scan & DISK):
         assert Grid.around(domain.scale(2), 10) == Grid((-2, 0), (6, 4), (10, 5))
 
