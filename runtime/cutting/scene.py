@@ -153,8 +153,9 @@ class Scene:
     def _bounded(self, field: Field, leaves: Array, lower: Array, sizes: Array) -> Array:
         centres = to_space(self.grid, lower + sizes / 2) - self.origins[leaves]
         radii = self.grid.spacing * (sizes / 2 + 1e-9) + 8 * self.rounding[leaves]
-        middle = np.einsum("nij,nj->in", self.matrices[leaves], centres)
-        spread = np.einsum("nij,nj->in", abs(self.matrices[leaves]), radii)
+        matrices = self.matrices[leaves]
+        middle = np.einsum("nij,nj->in", matrices, centres)
+        spread = np.einsum("nij,nj->in", abs(matrices), radii)
         low, high = field.bounds(list(zip(middle - spread, middle + spread, strict=True)))
         return self.signs[leaves] * np.where(
             low > 0, OUTSIDE, np.where(high < 0, INSIDE, UNDECIDED)
@@ -179,9 +180,11 @@ class Scene:
 def largest_steps(values: Array, gaps: Array) -> Array:
     """For each box and axis, the largest difference between neighbouring samples, over `gaps`."""
     dim, steps = values.ndim - 1, []
+    # With the boxes last, NumPy's inner loops are long.
+    turned = np.ascontiguousarray(np.moveaxis(values, 0, -1))
     for axis in range(dim):
-        slopes = np.diff(values, axis=dim - axis) / gaps.reshape(-1, *[1] * axis)
-        steps.append(abs(slopes).reshape(len(values), -1).max(axis=1))
+        slopes = np.diff(turned, axis=dim - 1 - axis) / gaps.reshape(-1, *[1] * (axis + 1))
+        steps.append(abs(slopes).reshape(-1, len(values)).max(axis=0))
     return np.stack(steps, axis=1)
 
 

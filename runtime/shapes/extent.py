@@ -40,7 +40,8 @@ def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
     """Lower is above upper if no point of the domain is found."""
     lower, upper = least, most = rough_bounds(leaves)
     if (most - least).max() == np.inf:
-        lower, upper = np.full(len(least), -_FAR), np.full(len(least), _FAR)
+        upper = np.full(len(least), _radius(leaves, len(least)))
+        lower = -upper
     inside = np.zeros((0, len(lower)))
     for _ in range(_MOST_PASSES):  # each has boxes of a better shape than the last
         if not (lower < upper).all():
@@ -117,6 +118,15 @@ def _may_meet(field: Field, frame: "Frame", lower: Array, upper: Array) -> Array
     spread = abs(frame.matrix) @ ((upper - lower) * (0.5 + 1e-9)).T
     low, high = field.bounds(list(zip(middle - spread, middle + spread, strict=True)))
     return ~np.broadcast_to(low > 0 if frame.sign > 0 else high < 0, len(lower))
+
+
+def _radius(leaves: Leaves, dim: int) -> float:
+    """Of a cube that holds the domain, from shells of boxes at every scale, all tried at once."""
+    shell = index_box([8] * dim) / 4 - 1
+    shell = shell[abs(shell + 1 / 8).max(axis=1) > 0.5]
+    radii = np.repeat(_FAR / 2.0 ** np.arange(61), len(shell))[:, None]
+    corners = np.tile(shell, (61, 1)) * radii
+    return float(radii[may_meet(leaves, corners, corners + radii / 4)].max(initial=1))
 
 
 def _narrowed(

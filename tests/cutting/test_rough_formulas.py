@@ -82,3 +82,9 @@ def test_a_grid_far_too_coarse_is_refused(d, cells, rate):
 def test_fine_stripes_that_can_be_integrated_are():
     A = CutOperator(Grid((0, 0), (1, 1), 8), LevelSet("sin(20 pi (x + y) + 1)"), 1)
     assert A.volume == pytest.approx(0.5, rel=1e-8)
+
+
+def test_rough_samples_on_a_coarse_grid_are_not_refused():
+    noise = np.random.default_rng(0).normal(size=(33, 65))
+    domain = LevelSet(np.vstack([noise, -noise[::-1]]), lower=(-1, -1), upper=(1, 1))
+    assert CutOperator(cube(2, 2), domain, 1).volume == pytest.approx(2, rel=1e-3)

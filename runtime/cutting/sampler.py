@@ -1,0 +1,142 @@
+"""Surfaces sampled at the Gauss-Lobatto points of boxes, with estimates of their error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import Array, apply_along
+from ..base.grid import lattice_axes, to_space
+from ..shapes.fields import LEVEL_SET, Field, Function, Sphere
+from .coarseness import mean_crossings
+from .scene import Scene, clear_sign, largest_steps
+from .tables import tables
+from .terms import OUTSIDE, UNDECIDED, Terms
+
+JUMP_ERROR = 5e-2  # a continuous function seldom has a larger one
+_HIGHEST_EXACT_DEGREE = 10
+_LEAST_UNDEFINED = 2**-10  # of a cell: in smaller boxes, a function must have values
+_SAMPLE = np.dtype(
+    [("nodes", "i4"), ("first_value", "i8"), ("noise", "f8"), ("slack", "f8"), ("error", "f8")]
+    + [("crossings", "f8"), ("excess", "f8")]  # the latter is the error over the tolerance
+)
+
+
+def interpolation_degree(scene: Scene, field: Field, element_degree: int) -> tuple[int, bool]:
+    """The degree of a field's interpolant, and whether its error has to be watched."""
+    if field.is_level_set and scene.geometry_degree is not None:
+        return scene.geometry_degree, False
+    if field.degree is not None and field.degree <= _HIGHEST_EXACT_DEGREE:
+        return max(field.degree, 1), False
+    return max(10 if scene.grid.dim == 2 else 7, element_degree + 3), True
+
+
+class BoxSampler:
+    """Keeps the values, and gives for each surface and box a record that points into them."""
+
+    def __init__(self, scene: Scene, element_degree: int) -> None:
+        self.scene, self.element_degree = scene, element_degree
+        self.values: list[Array] = []
+
+    def in_cells(self, terms: Terms, cells: Array) -> Array:
+        boxes = terms.boxes
+        samples = self.sample(terms.leaves, cells[boxes], 1.0)
+        # A function without a value, that no other surface can hide, is refused at once.
+        if len(bare := np.flatnonzero(np.isinf(samples["excess"]) & (terms.counts[boxes] == 1))):
+            self.sample(terms.leaves[bare[:1]], cells[boxes[bare[:1]]], 1.0, strict=True)
+        return samples
+
+    def in_pieces(self, terms: Terms, lower: Array, size: float) -> Array:
+        """A surface that no longer matters in a part of a cell is constant there."""
+        boxes = terms.boxes
+        states = self.scene.states(terms, lower, np.full(lower.shape, size), sample=False)
+        needed = replace(terms, leaves=np.arange(len(boxes))).prune(states)[1].leaves
+        signs = np.where(states == UNDECIDED, float(OUTSIDE), states)
+        samples = np.zeros(len(boxes), _SAMPLE)
+        self._keep(samples, np.outer(signs, np.ones(2**self.scene.grid.dim)), nodes=2)
+        samples[needed] = self.sample(terms.leaves[needed], lower[boxes[needed]], size)
+        return samples
+
+    def sample(
+        self, leaves: Array, lower: Array, size: float, degree: int = 0, strict: bool = False
+    ) -> Array:
+        """Where a function has no value, ask for smaller boxes, or if `strict` refuse it."""
+        samples, scene = np.zeros(len(leaves), _SAMPLE), self.scene
+        for field, members in scene.by_field(leaves):
+            default = interpolation_degree(scene, field, self.element_degree)
+            own_degree, watched = (degree, False) if degree else default
+            own, corners = leaves[members], lower[members]
+            axes = lattice_axes(scene.grid, corners, size, _lobatto(own_degree + 1))
+            check = strict or not watched or size < _LEAST_UNDEFINED
+            values = np.ascontiguousarray(scene.values(field, own, axes, check))
+            if size == 1:
+                self._refuse_zero(values, corners)
+            samples[members] = self._judge(field, own, size, values, watched)
+        return samples
+
+    def _refuse_zero(self, values: Array, cells: Array) -> None:
+        if not (filled := values.reshape(len(cells), -1).any(axis=1)).all():
+            where = checks.show(to_space(self.scene.grid, cells[np.argmin(filled)] + 0.5))
+            raise ValueError(
+                f"{LEVEL_SET} is zero all over the cell at {where}: it must change sign"
+            )
+
+    def _judge(
+        self, field: Field, leaves: Array, size: float, values: Array, watched: bool
+    ) -> Array:
+        scene, nodes = self.scene, values.shape[1]
+        flat = values.reshape(len(leaves), -1)  # a view
+        undefined = ~np.isfinite(flat).all(axis=1) if watched else slice(0)
+        flat[undefined] = 1
+        slopes = largest_steps(values, np.diff(_lobatto(nodes)))
+        samples = np.zeros(len(leaves), _SAMPLE)
+        noise = (slopes * scene.rounding[leaves] / (size * scene.grid.spacing)).sum(axis=1)
+        # Neighbours must agree on what is zero in their common face, so round their estimates
+        # to a power of two, by a rule whose steps no tidy number lands on.
+        samples["noise"] = np.where(noise > 0, np.ldexp(1.0, np.frexp(noise * 0.77)[1]), 0)
+        if watched:
+            if size == 1 and isinstance(field, Function):  # samples have only so much detail
+                samples["crossings"] = mean_crossings(values)
+            _estimate_error(samples, values, slopes, size, field.tolerance)
+            samples["error"][undefined], samples["excess"][undefined] = JUMP_ERROR, np.inf
+        elif isinstance(field, Sphere) and abs(flat).max() > 400:
+            # A ball far smaller than the box would drown in its rounding.
+            round_ones = scene.matrices[leaves, -1].any(axis=1)  # a cylinder has a row of zeros
+            unclear = clear_sign(values, slopes.sum(axis=1) / 8) == UNDECIDED
+            samples["excess"] = 2 * ((abs(flat).max(axis=1) > 400) & unclear & round_ones)
+        self._keep(samples, flat, nodes)
+        return samples
+
+    def _keep(self, samples: Array, flat: Array, nodes: int) -> None:
+        stored = sum(len(part) for part in self.values)
+        samples["nodes"] = nodes
+        samples["first_value"] = stored + flat.shape[1] * np.arange(len(flat))
+        self.values.append(flat.ravel())
+
+
+def _lobatto(nodes: int) -> Array:
+    return tables().lobatto_points[nodes, :nodes]
+
+
+def _estimate_error(
+    samples: Array, values: Array, slopes: Array, size: float, tolerance: float
+) -> None:
+    """Fills in the records, and makes the values of boxes with a clear sign constant."""
+    flat, nodes = values.reshape(len(values), -1), values.shape[1]
+    signs = clear_sign(values, slopes.sum(axis=1) / (nodes - 1))
+    tail = np.where(signs, 0, _highest_coefficients(flat, nodes, values.ndim - 1))
+    tail[tail <= 4 * samples["noise"]] = 0
+    samples["slack"] = tail / 4
+    samples["error"] = tail / np.maximum(np.ptp(flat, axis=1), np.finfo(float).tiny)
+    samples["excess"] = samples["error"] * size / tolerance
+    if size < 1:  # a feature smaller than a cell deserves the same relative accuracy
+        samples["excess"] *= min(1 / size, 256)
+    flat[signs != 0] = signs[signs != 0, None]
+    samples["noise"][signs != 0] = 0
+
+
+def _highest_coefficients(values: Array, nodes: int, dim: int) -> Array:
+    """The next to last counts a little too, since symmetry can make the last one vanish."""
+    rows = tables().to_hierarchical[nodes, nodes - 2 : nodes, :nodes] * [[0.03], [1]]
+    tails = [abs(apply_along(values, rows, nodes**axis)).max(axis=1) for axis in range(dim)]
+    return np.max(tails, axis=0)
