@@ -17,6 +17,9 @@ _FAR = 2.0**60  # the search starts this far from the origin
 _ACCURACY = 1e-3  # of the domain's size
 _MOST_BOXES, _MOST_WORK = 1 << 15, 1 << 22  # at once; the latter counts each for every surface
 _MOST_PASSES = 4
+_MANY_SURFACES = 100
+_ANYWHERE = Field()
+_ANYWHERE.has_bounds = False
 
 
 def scattered_points(count: int, dim: int) -> Array:
@@ -38,6 +41,8 @@ def may_meet(leaves: Leaves, lower: Array, upper: Array) -> Array:
 
 def close_bounds(leaves: Leaves) -> tuple[Array, Array]:
     """Lower is above upper if no point of the domain is found."""
+    if len(leaves) > _MANY_SURFACES:  # a swarm of holes costs much, and seldom moves the ends
+        leaves = [(_ANYWHERE if _is_hole(*leaf) else leaf[0], leaf[1]) for leaf in leaves]
     lower, upper = least, most = rough_bounds(leaves)
     if (most - least).max() == np.inf:
         upper = np.full(len(least), _radius(leaves, len(least)))
@@ -81,6 +86,10 @@ def _combined(leaves: Leaves, values: Iterable[Array]) -> Array:
         stack.append((frame.gap, value))
     close(0)
     return stack[0][1]
+
+
+def _is_hole(field: Field, frame: "Frame") -> bool:
+    return frame.sign < 0 and isinstance(field, (Sphere, Ring))
 
 
 def _reach_of_points(points: Array, frame: "Frame") -> Array:
