@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Array, chunks, groups
 from ..base.grid import Grid, lattice_axes, to_space
 from ..formulas.functions import require_finite
-from ..shapes.domain import Domain, Frame, surfaces_of
+from ..shapes.domain import Domain, Frame, dim_of, surfaces_of
 from ..shapes.extent import scattered_points
 from ..shapes.fields import LEVEL_SET, Field
 from ..shapes.marks import with_marks
@@ -27,8 +27,10 @@ class Scene:
     def __init__(
         self, grid: Grid, domain: Domain, geometry_degree: int | None, walls: Collection[str] = ()
     ) -> None:
-        if domain._dim not in (None, grid.dim):
-            raise ValueError(f"domain is {domain._dim}D but grid is {grid.dim}D: make them agree")
+        if dim_of(domain) not in (None, grid.dim):
+            raise ValueError(
+                f"domain is {dim_of(domain)}D but grid is {grid.dim}D: make them agree"
+            )
         self.grid, self.geometry_degree = grid, geometry_degree
         self.probes = to_space(grid, scattered_points(16, grid.dim) * grid.cells)
         root = Frame(np.eye(grid.dim), np.zeros(grid.dim), self.probes, geometry_degree is not None)

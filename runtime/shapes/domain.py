@@ -248,6 +248,11 @@ def surfaces_of(domain: Domain, frame: Frame) -> Iterator[tuple[Field, Frame]]:
             pending += reversed(node._children(frame))
 
 
+def dim_of(domain: Domain) -> int | None:
+    """None if the domain suits both."""
+    return domain._dim
+
+
 def marks_of(domain: Domain) -> set[str]:
     """The names that `mark` gave to parts of the boundary."""
     return {node.name for node in _nodes_of(domain) if isinstance(node, _Marked)}

@@ -133,6 +133,7 @@ def test_units_and_position_do_not_matter(d, unit, shift, tolerance):
         assert A.l2_error(u, exact) < 100 * tolerance * volume**0.5
 
 
+@pytest.mark.filterwarnings("ignore:CutOperator joins")  # the parts that meet at the tip
 @pytest.mark.parametrize(
     "d, formula, volume, area",
     [
@@ -185,7 +186,8 @@ def test_stretched_cells_keep_full_order(cells):
 @both_dims
 def test_islands_are_each_solved(d):
     balls = [Ball((x, y, 0)[:d], 0.3) for x, y in ((-0.6, -0.6), (0.6, 0.6), (0.6, -0.05))]
-    A = CutOperator(cube(d, 16), balls[0] | balls[1] | balls[2], 2)
+    with pytest.warns(GhostcutWarning, match="joins"):
+        A = CutOperator(cube(d, 16), balls[0] | balls[1] | balls[2], 2)
     assert len(A.report().pieces) == 2  # the near pair shares unknowns
     assert A.volume == pytest.approx(3 * ball_measures(d, 0.3)[0], rel=1e-10)
     assert quadratic_error(A) < 1e-8

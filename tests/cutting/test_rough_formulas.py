@@ -9,6 +9,8 @@ from helpers import cube
 
 from runtime import Ball, Box, CutOperator, Grid, LevelSet
 
+pytestmark = pytest.mark.filterwarnings("ignore:CutOperator joins")  # nothing here is solved
+
 DISK = Ball((0, 0), 0.8)
 BOX = "hypot(max(|x|-.6,0),max(|y|-.4,0)) + min(max(|x|-.6,|y|-.4),0)"
 BRICK = "hypot(max(|x|-.6,0),max(|y|-.4,0),max(|z|-.5,0)) + min(max(|x|-.6,|y|-.4,|z|-.5),0)"
