@@ -28,15 +28,23 @@ class Stabilised:
     """Both terms follow the coefficient, and the thickness of whatever is thinner than a cell.
 
     modulus: the coefficient's constant factor. weighted: ∫ of the rest of it, in each cut cell.
+    support: the strength in each, if not the survey's.
     """
 
     def __init__(
-        self, survey: Survey, kernels: Kernels, modulus: float, weighted: Array | None = None
+        self,
+        survey: Survey,
+        kernels: Kernels,
+        modulus: float,
+        weighted: Array | None = None,
+        support: Array | None = None,
     ):
         self._survey, self._kernels, self._modulus = survey, kernels, modulus
         self._spacing, volumes = survey.mesh.grid.spacing, survey.geometry.volumes
         self._means = np.ones(len(volumes)) if weighted is None else weighted
-        self._strengths = self._means * np.maximum(survey.support, 1e-14)
+        self._strengths = self._means * np.maximum(
+            survey.support if support is None else support, 1e-14
+        )
         floors = np.maximum(_FLOOR * survey.support, _LEAST_FLOOR)
         self._floors = np.where(survey.support < 1, self._means * floors, 0.0)
 
