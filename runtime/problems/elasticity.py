@@ -28,6 +28,8 @@ class Elasticity(FormOperator):
     The other keywords are `Diffusion`'s. A vector has all of u's first component, then the next.
     """
 
+    _thickness_power = 3
+
     def __init__(
         self,
         grid: Grid,

@@ -28,6 +28,7 @@ from .loads import Loads
 from .motions import FreeMotions, Imbalance
 from .stabilised import Stabilised
 from .survey import Survey
+from .thickness import first_moments, strengths
 from .vectors import vector_functions
 
 
@@ -36,6 +37,8 @@ class FormOperator(DomainOperator):
 
     boundary: Dirichlet(), Neumann() or, for a vector, Slip() on named parts. The rest is Neumann.
     """
+
+    _thickness_power = 1  # how a thin wall's least stiffness goes with its thickness
 
     def __init__(
         self,
@@ -69,7 +72,13 @@ class FormOperator(DomainOperator):
                 if kind in kinds
             ]
         survey = Survey(
-            self._boundary, self._kernels, self.team, self._quadrature, self._integrate, 0, True
+            self._boundary,
+            self._kernels,
+            self.team,
+            self._quadrature,
+            self._integrate,
+            grid.dim,
+            True,
         )
         self._finish(survey.geometry, self._build(survey, whole, cut), self._nitsche > 0)
 
@@ -88,12 +97,17 @@ class FormOperator(DomainOperator):
     ) -> tuple[Array, list[Array]]:
         for hold in self._holds:
             hold.add(parts, rule)
-        return np.zeros((len(volume), 0)), [volume]
+        return first_moments(self._kernels, volume), [volume]
 
     def _build(self, survey: Survey, whole: GaussTerm, cut: MomentTerm) -> MatrixFree:
         (stabilising, stiffest), keys = self._moduli(), survey.mesh.cut.keys()
-        stabilised = Stabilised(survey, self._kernels, stabilising)
         held = [hold.gathered(survey.geometry) for hold in self._holds]
+        is_held = np.zeros(len(keys), bool)
+        for rows, _ in held:
+            is_held[rows] = True
+        volumes, power = survey.geometry.volumes, self._thickness_power
+        own = strengths(survey.mesh, volumes, survey.sums, is_held, power)
+        stabilised = Stabilised(survey, self._kernels, stabilising, support=own)
         self._nitsche = np.zeros(len(keys))  # the penalty in each cut cell
         if held:
             pairs = [(r, h.areas(data)) for h, (r, data) in zip(self._holds, held, strict=True)]
