@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ..base.grid import Grid
-from ..shapes.domain import Domain, Frame, surfaces_of
+from ..shapes.domain import Domain, Frame, dim_of, surfaces_of
 from ..shapes.facets import Facets
 from .cutter import Cutter
 from .facets.cutter import FacetCutter
@@ -20,7 +20,7 @@ def make_cutter(
     points: int | None = None,
 ) -> Cutter:
     """`walls` has the faces of the grid's box that carry a condition, and so count as boundary."""
-    if domain._dim == grid.dim:  # as it is for all that holds facets; the scene refuses the rest
+    if dim_of(domain) == grid.dim:  # as it is for all that holds facets; the scene refuses the rest
         leaves = list(surfaces_of(domain, Frame.over(grid.lower, grid.upper)))
         if any(isinstance(field, Facets) for field, _ in leaves):
             return FacetCutter(grid, leaves, degree, walls, points)

@@ -63,7 +63,7 @@ static int32_t next_around(const workspace *work, const corner *corners, int32_t
     if (same(corners[i].at, corners[own].at)) continue;
     const vector other = cross(edge, work->loose.at[corners[i].polygon].normal);
     double angle = atan2(-inner(other, normal), inner(other, cross(normal, edge)));
-    if (angle < 1e-9) angle += 2 * M_PI;
+    if (angle < 1e-9) angle += 8 * atan(1);
     if (angle < smallest) smallest = angle, best = i;
   }
   return best;

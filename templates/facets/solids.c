@@ -4,7 +4,8 @@
  * boundary is left in any of the convex pieces. Pieces live on a stack of loose polygons. */
 
 enum { CROWD = 24, MOST_HALVINGS = 9, MOST_SPLITS = 2000 };
-static const double THIN = 1e-9;
+static const double THIN = 1e-11;  /* what is this near to a plane is in it */
+static const double SLIVER = 1e-7; /* no thinner piece is split off */
 
 typedef struct {
   vector normal;
@@ -31,15 +32,15 @@ static void load_ring(const workspace *work, const polygon *shape, ring *out) {
   for (int i = 0; i < shape->count; ++i) out->at[i] = work->corners.at[shape->first + i].at;
 }
 
-/* Keeps what is below the plane. False if nothing is, by more than `margin`. */
-static int trim(ring *shape, plane cut, double margin) {
+/* Keeps what is below the plane. False if nothing clearly is. */
+static int trim(ring *shape, plane cut) {
   const ring in = *shape;
   int any = 0;
   shape->count = 0;
   for (int i = 0; i < in.count; ++i) {
     const vector a = in.at[i], b = in.at[after(i, in.count)];
     const double at_a = height(cut, a), at_b = height(cut, b);
-    any |= at_a < -margin;
+    any |= at_a < -THIN;
     if (at_a <= THIN) extend(shape, a);
     if (least(at_a, at_b) < -THIN && most(at_a, at_b) > THIN)
       extend(shape, plus(a, at_a / (at_a - at_b), minus(b, a)));
@@ -57,16 +58,31 @@ static plane plane_of(const workspace *work, const polygon *shape) {
   return (plane){shape->normal, inner(shape->normal, work->corners.at[shape->first].at)};
 }
 
-/* Larger than the unit cell's section. */
-static void square_on(plane cut, ring *out) {
-  const vector centre = plus(GENERIC, -height(cut, GENERIC), cut.normal);
-  const vector u = unit(cross(cut.normal, on_side(fabs(cut.normal.x[0]) > 0.7 ? 3 : 1, 0, 0)));
-  const vector v = cross(cut.normal, u);
-  out->count = 4;
-  for (int i = 0; i < 4; ++i) out->at[i] = plus(centre, i < 2 ? 2 : -2, i % 2 ? v : u);
+/* Adds a face's corners that are in the plane to a convex ring, in no order. */
+static void gather(const ring *face, plane cut, ring *cap) {
+  for (int i = 0; i < face->count; ++i) {
+    int is_new = height(cut, face->at[i]) >= -THIN;
+    for (int j = 0; is_new && j < cap->count; ++j)
+      is_new = length(minus(cap->at[j], face->at[i])) > THIN;
+    if (is_new) extend(cap, face->at[i]);
+  }
 }
 
-/* Whether a polygon is as good as in the plane. Coarsely, it must also face the same way. */
+static void sort_around(ring *cap, vector normal) {
+  vector centre = {{0}};
+  double angles[MAX_CORNERS];
+  for (int i = 0; i < cap->count; ++i) centre = plus(centre, 1.0 / cap->count, cap->at[i]);
+  const vector u = minus(cap->at[0], centre), v = cross(normal, u);
+  for (int i = 0; i < cap->count; ++i) {
+    const vector point = cap->at[i], offset = minus(point, centre);
+    const double angle = atan2(inner(offset, v), inner(offset, u));
+    int j = i;
+    for (; j && angles[j - 1] > angle; --j) angles[j] = angles[j - 1], cap->at[j] = cap->at[j - 1];
+    angles[j] = angle, cap->at[j] = point;
+  }
+}
+
+/* Whether a polygon is as good as in the plane. It must also face the same way. */
 static int lies_in(const workspace *work, const polygon *shape, plane cut, double flatness) {
   for (int i = 0; i < shape->count; ++i)
     if (fabs(height(cut, work->corners.at[shape->first + i].at)) > flatness) return 0;
@@ -78,25 +94,26 @@ __attribute__((noinline)) static convex lower_half(workspace *work, convex whole
                                                    plane flat, double flatness) {
   convex half = whole;
   ring shape, cap;
-  square_on(cut, &cap);
+  cap.count = 0;
   half.first = work->loose.count, ++half.splits;
   for (int64_t p = whole.first; p < whole.boundary; ++p) {
     const polygon face = work->loose.at[p];
     load_ring(work, &face, &shape);
-    if (trim(&shape, cut, THIN)) push_ring(work, &shape, face.normal);
-    if (!trim(&cap, plane_of(work, &face), THIN)) cap.count = 0;
+    if (!trim(&shape, cut)) continue;
+    push_ring(work, &shape, face.normal);
+    gather(&shape, cut, &cap);
   }
   const int is_empty = work->loose.count == half.first;
-  /* If the plane holds one of the faces, that face is the cap. */
-  for (int64_t p = whole.first; p < whole.boundary && !cap.count; ++p)
-    if (lies_in(work, &work->loose.at[p], cut, THIN)) load_ring(work, &work->loose.at[p], &cap);
-  if (cap.count && !is_empty) push_ring(work, &cap, cut.normal);
+  if (cap.count > 2) {
+    sort_around(&cap, cut.normal);
+    push_ring(work, &cap, cut.normal);
+  }
   half.boundary = work->loose.count;
   for (int64_t p = whole.boundary; p < whole.last && !is_empty; ++p) {
     const polygon face = work->loose.at[p];
     if (lies_in(work, &face, flat, flatness)) continue;
     load_ring(work, &face, &shape);
-    if (trim(&shape, cut, THIN)) push_ring(work, &shape, face.normal);
+    if (trim(&shape, cut)) push_ring(work, &shape, face.normal);
   }
   half.last = work->loose.count;
   return half;
@@ -134,13 +151,13 @@ static void fill(workspace *work, const picture *view, convex piece) {
   for (int64_t p = piece.first; p < piece.boundary; ++p) {
     const polygon *face = &work->loose.at[p];
     const corner *at = work->corners.at + face->first;
-    if (work->dim == 2 ? face->normal.x[2] < 0.5 : height(plane_of(work, face), corners[3]) > -THIN)
-      continue;
+    if (work->dim == 2 && face->normal.x[2] < 0.5) continue;
     for (int i = 2; i < face->count; ++i) {
       corners[0] = at[0].at, corners[1] = at[i - (work->dim == 2)].at;
       corners[2] = at[i - (work->dim == 3)].at;
       const vector area = cross(minus(at[i - 1].at, at[0].at), minus(at[i].at, at[0].at));
-      if (inner(area, face->normal) > THIN * THIN) add_solid(work, view->row, 0, corners);
+      const double size = work->dim == 2 ? area.x[2] : inner(area, minus(at[0].at, corners[3]));
+      if (size > THIN * THIN) add_solid(work, view->row, 0, corners);
     }
   }
 }
@@ -156,7 +173,7 @@ static int choose_plane(const workspace *work, const picture *view, convex *piec
     bounds_of(work, piece->first, piece->boundary, box);
     for (int a = 0; a < work->dim; ++a)
       for (int i = 1; i + 1 < view->count; ++i)
-        if (box[0].x[a] + THIN < view->nodes[i] && view->nodes[i] < box[1].x[a] - THIN)
+        if (least(view->nodes[i] - box[0].x[a], box[1].x[a] - view->nodes[i]) > 2 * SLIVER)
           return *cut = across(a, view->nodes[i]), 1;
   }
   if (piece->boundary == piece->last || piece->splits > MOST_SPLITS) return 0;
@@ -180,12 +197,23 @@ static int choose_plane(const workspace *work, const picture *view, convex *piec
     size.x[2] *= work->dim == 3;
     const int axis = longest_axis(size);
     *cut = across(axis, box[0].x[axis] + size.x[axis] / 2), *flat = (plane){{{0}}, 1};
-  } else if (view->flatness > THIN && total > 0) {
+  } else if (view->flatness > SLIVER && total > 0) {
     *cut = (plane){unit(area), inner(unit(area), centre) / total};
   }
   const double *n = cut->normal.x;
   piece->is_box = piece->is_box && (n[0] != 0) + (n[1] != 0) + (n[2] != 0) == 1;
   return 1;
+}
+
+/* A plane that would only split a sliver off moves clear of the piece. */
+static plane clear_of_slivers(const workspace *work, convex piece, plane cut) {
+  double low = 0, high = 0;
+  for (int64_t p = piece.first; p < piece.boundary; ++p)
+    for (int i = 0; i < work->loose.at[p].count; ++i) {
+      const double at = height(cut, work->corners.at[work->loose.at[p].first + i].at);
+      low = least(low, at), high = most(high, at);
+    }
+  return (plane){cut.normal, cut.offset + (high < SLIVER ? 1 : low > -SLIVER ? -1 : 0)};
 }
 
 static void split(workspace *work, const picture *view, convex piece) {
@@ -194,6 +222,7 @@ static void split(workspace *work, const picture *view, convex piece) {
     fill(work, view, piece);
     return;
   }
+  cut = clear_of_slivers(work, piece, cut);
   for (int side = 0; side < 2; ++side, cut = (plane){times(-1, cut.normal), -cut.offset}) {
     const int64_t corners = work->corners.count;
     const convex half = lower_half(work, piece, cut, flat, view->flatness);
@@ -227,6 +256,6 @@ int tessellate(workspace *work, int count, const double *nodes, double flatness)
   if (setjmp(work->out_of_memory)) return -1;
   work->solids.count = 0;
   for (int64_t row = 0; row < work->parts.count; ++row)
-    split_part(work, &(picture){row, count, nodes, most(flatness, THIN)});
+    split_part(work, &(picture){row, count, nodes, most(flatness, SLIVER)});
   return 0;
 }
