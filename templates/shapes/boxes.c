@@ -40,24 +40,35 @@ static void halve(Item *items, int64_t count, int axis) {
   }
 }
 
-static void grow(Tree tree, Branch branch) {
+/* That along which a few of the items' centres spread most. */
+static int longest_axis(const Item *items, int64_t count) {
+  double spreads[3];
+  for (int k = 0; k < 3; ++k) {
+    double low = INFINITY, high = -INFINITY;
+    for (int64_t i = 0; i < count; i += 1 + count / 16)
+      low = least(low, centre_of(items + i, k)), high = most(high, centre_of(items + i, k));
+    spreads[k] = high - low;
+  }
+  return spreads[2] > most(spreads[0], spreads[1]) ? 2 : spreads[1] > spreads[0];
+}
+
+static inline Box around(Box a, const Box *b) {
+  for (int k = 0; k < 3; ++k) a.lower[k] = least(a.lower[k], b->lower[k]), a.upper[k] = most(a.upper[k], b->upper[k]);
+  return a;
+}
+
+static const Box *grow(Tree tree, Branch branch) {
   Item *items = tree.items + branch.first;
-  Box box = items->box, centres = {{INFINITY, INFINITY, INFINITY}, {-INFINITY, -INFINITY, -INFINITY}};
-  for (int64_t i = 0; i < branch.count; ++i)
-    for (int k = 0; k < 3; ++k) {
-      box.lower[k] = least(box.lower[k], items[i].box.lower[k]);
-      box.upper[k] = most(box.upper[k], items[i].box.upper[k]);
-      centres.lower[k] = least(centres.lower[k], centre_of(items + i, k));
-      centres.upper[k] = most(centres.upper[k], centre_of(items + i, k));
-    }
+  Box box = items->box;
+  if (branch.count > LEAF_ITEMS) {
+    halve(items, branch.count, longest_axis(items, branch.count));
+    box = *grow(tree, left_of(branch));
+    box = around(box, grow(tree, right_of(branch)));
+  } else {
+    for (int64_t i = 1; i < branch.count; ++i) box = around(box, &items[i].box);
+  }
   tree.boxes[branch.index] = box;
-  if (branch.count <= LEAF_ITEMS) return;
-  int axis = 0;
-  for (int k = 1; k < 3; ++k)
-    if (centres.upper[k] - centres.lower[k] > centres.upper[axis] - centres.lower[axis]) axis = k;
-  halve(items, branch.count, axis);
-  grow(tree, left_of(branch));
-  grow(tree, right_of(branch));
+  return tree.boxes + branch.index;
 }
 
 static Tree new_tree(int64_t count) {

@@ -67,25 +67,35 @@ static int contact_of(const Triangle *a, const Triangle *b, double tolerance, do
   return *length > tolerance ? CROSSING : NEAR;
 }
 
-static void compare_leaves(Contacts *job, Branch a, Branch b) {
-  const Item *these = job->tree.items + a.first, *those = job->tree.items + b.first;
-  Triangle others[LEAF_ITEMS];
-  bool known[LEAF_ITEMS] = {false};
-  job->budget -= a.count * b.count;
-  for (int64_t i = 0; i < a.count; ++i) {
-    if (!boxes_meet(&these[i].box, job->tree.boxes + b.index)) continue;
-    const Triangle own = triangle_at(job, these[i].number);
-    for (int64_t j = a.index == b.index ? i + 1 : 0; j < b.count && !own.thin; ++j) {
-      if (!boxes_meet(&these[i].box, &those[j].box)) continue;
-      if (!known[j]) others[j] = triangle_at(job, those[j].number), known[j] = true;
-      double length = 0;
-      const int kind = others[j].thin ? APART : contact_of(&own, others + j, job->tolerance, &length);
-      if (kind == APART || (kind == NEAR && job->shells[these[i].number] == job->shells[those[j].number])) continue;
-      if (job->found.count < job->found.room)
-        job->kinds[job->found.count] = (int8_t)kind, job->lengths[job->found.count] = length;
-      add_pair(&job->found, these[i].number, those[j].number);
-    }
+static void compare_faces(Contacts *job, int32_t first, int32_t second, const Triangle *a, const Triangle *b) {
+  double length = 0;
+  const int kind = a->thin || b->thin ? APART : contact_of(a, b, job->tolerance, &length);
+  if (kind == APART || (kind == NEAR && job->shells[first] == job->shells[second])) return;
+  if (job->found.count < job->found.room)
+    job->kinds[job->found.count] = (int8_t)kind, job->lengths[job->found.count] = length;
+  add_pair(&job->found, first, second);
+}
+
+/* The items of a leaf that reach into another. */
+static inline int reaching(const Contacts *job, Branch leaf, Branch other, const Item **items, Triangle *triangles) {
+  int count = 0;
+  for (int64_t i = leaf.first; i < leaf.first + leaf.count; ++i) {
+    items[count] = job->tree.items + i;
+    count += boxes_meet(&items[count]->box, job->tree.boxes + other.index);
   }
+  for (int i = 0; i < count; ++i) triangles[i] = triangle_at(job, items[i]->number);
+  return count;
+}
+
+static void compare_leaves(Contacts *job, Branch a, Branch b) {
+  const Item *these[LEAF_ITEMS], *those[LEAF_ITEMS];
+  Triangle own[LEAF_ITEMS], others[LEAF_ITEMS];
+  const int m = reaching(job, a, b, these, own), n = m ? reaching(job, b, a, those, others) : 0;
+  job->budget -= a.count * b.count;
+  for (int i = 0; i < m; ++i)
+    for (int j = a.index == b.index ? i + 1 : 0; j < n; ++j)
+      if (boxes_meet(&these[i]->box, &those[j]->box))
+        compare_faces(job, these[i]->number, those[j]->number, own + i, others + j);
 }
 
 static void compare(Contacts *job, Branch a, Branch b) {

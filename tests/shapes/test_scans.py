@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import ndimage, sparse
 from solids import enclosed
 
-from runtime import CutOperator, Grid, Polyhedron, Scan
+from runtime import CutOperator, Dirichlet, Grid, Neumann, Polyhedron, Scan, solve
 from runtime.shapes.surfaces.search import windings
 
 GREY = np.random.default_rng(0).integers(0, 120, (5, 6, 7)).astype(np.uint8)
@@ -31,7 +31,7 @@ def shell_count(facets):
     return sparse.csgraph.connected_components(sparse.coo_array((np.ones(len(ends[0])), ends)))[0]
 
 
-@pytest.mark.parametrize("shape", [(14, 15, 13), (40, 41), (9, 1, 8)])
+@pytest.mark.parametrize("shape", [(10, 11, 9), (40, 41), (9, 1, 8)])
 @pytest.mark.parametrize("share", [0.25, 0.5, 0.8])
 @pytest.mark.parametrize("kind", ["mask", "grey", "ties"])
 def test_the_surface_has_the_topology_of_the_voxels(shape, share, kind):
@@ -85,6 +85,18 @@ def test_the_box_is_filled_and_is_no_boundary(dim):
     assert enclosed(Scan(np.zeros(ramp.shape, int))) == (0, 0)
 
 
+def test_an_array_of_cylinders_conducts_as_published():
+    radius, ends = 60 * (0.4 / np.pi) ** 0.5, {"xmin": 1.0}
+    grey = distances(2, 60, 30)
+    fractions = (distances(2, 600, 300) > 10 * radius).reshape(60, 10, 60, 10).mean(axis=(1, 3))
+    boundary = {"xmin": Dirichlet(), "xmax": Dirichlet(), "rest": Neumann()}
+    scans = {Scan(grey, radius): 0.004, Scan(fractions, 0.5): 0.004, Scan(grey > radius): 0.02}
+    for scan, accuracy in scans.items():
+        A = CutOperator(Grid.around(scan, cells=30), scan, 2, boundary=boundary)
+        flux = A.flux(solve(A, A.rhs(0, ends)).u, "xmin", ends)
+        assert abs(flux) == approx(0.42535123, rel=accuracy)
+
+
 @pytest.mark.parametrize("kind", ["i1", ">u2", "u8", "f2", ">f4", "g"])
 def test_the_type_of_the_values_does_not_matter(kind):
     assert same(Scan(GREY.astype(kind), 59.99), Scan(GREY.astype(float), 59.99))
@@ -108,7 +120,7 @@ def test_two_values_are_a_mask_whatever_the_threshold():
     [
         (np.array([[10, 12], [200, 202]]), {}, r"from 10 to 202.*threshold: 10\d"),
         (1 + (GREY > 60), {}, "needs a threshold"),
-        (np.where(GREY == GREY[0, 0, 2], np.nan, GREY), {"threshold": 1}, r"voxel \(0, 0, 2\)"),
+        (np.where(GREY[0, 0, 2] == GREY, np.nan, GREY), {"threshold": 1}, r"voxel \(0, 0, 2\)"),
         (GREY[0, 0], {}, r"shape \(7,\)"),
         (GREY[:0], {}, "shape"),
         (GREY * 1j, {}, "real numbers"),

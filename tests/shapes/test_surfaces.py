@@ -92,6 +92,12 @@ def test_units_and_place_do_not_matter(scale, offset):
     assert found == approx((26 * scale**3, 60 * scale**2), rel=1e-12, abs=0)
 
 
+def test_a_polygon_may_be_far_from_the_origin():
+    rings = np.array([3 * SQUARE, SQUARE + 1, SQUARE + (3, 0.5)]) @ [[0.6, 0.8], [-0.8, 0.6]]
+    polygon = Polygon(rings + 1e7)
+    assert (polygon.area, polygon.perimeter) == approx((9, 18))
+
+
 def test_two_sided_surfaces_are_solid_and_an_insert_fills_its_cavity():
     assert measured(block(), block()[:, ::-1]) == approx((1, 6))
     assert measured(block(), block()[:, ::-1], block(2, 3)) == approx((2, 12))
@@ -100,6 +106,8 @@ def test_two_sided_surfaces_are_solid_and_an_insert_fills_its_cavity():
 
 def test_thin_gaps_and_walls_stay():
     assert measured(block(), block((1 + 1e-5, 0, 0), (2, 1, 1)))[1] == approx(12, rel=1e-5)
+    far = np.pi * 1e4
+    assert measured(block() + far, block((1 + 1e-5, 0, 0), (2, 1, 1)) + far)[1] > 11.9
     assert measured(block(0, (1, 1, 1e-5)))[0] == approx(1e-5)
 
 
@@ -160,6 +168,10 @@ def test_without_manifold3d_overlaps_are_refused(name, no_manifold):
 def test_a_body_that_stands_on_another_is_joined_or_warned_of(monkeypatch):
     bodies = block(0, 3), block((1, 1, 3), (2, 2, 4))
     assert measured(*bodies) == approx((28, 58))
+    assert measured(bodies[0], bodies[1] + 1e-7) == approx((28, 58), rel=1e-5)
+    assert measured(*((body @ TURN).astype(np.float32) for body in bodies)) == approx(
+        (28, 58), rel=1e-5
+    )
     monkeypatch.setitem(sys.modules, "manifold3d", None)
     with pytest.warns(GhostcutWarning, match="faces lie on one another"):
         assert measured(*bodies) == approx((28, 60))

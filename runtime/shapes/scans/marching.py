@@ -5,6 +5,7 @@ so that the surface meets the box squarely. The second lies there too and is out
 cubes between the two, which are flat, give the caps.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,10 +49,10 @@ def march(inside: Array) -> Net:
     keys, numbers = _vertices(cubes, codes, wrapped.shape)
     places = [np.r_[0, 0, np.arange(n) + 0.5, n, n] for n in inside.shape]
     volumes = np.ones(len(cubes), np.float32)
-    for place, steps in zip(places, np.unravel_index(cubes, wrapped.shape), strict=True):
+    for place, steps in zip(places, _indices(cubes, wrapped.shape), strict=True):
         volumes *= np.diff(place).astype(np.float32)[steps]
 
-    axes, *index = np.unravel_index(keys, (inside.ndim, *wrapped.shape))
+    axes, *index = _indices(keys, (inside.ndim, *wrapped.shape))
     starts = np.stack([place[i] for place, i in zip(places, index, strict=True)], axis=1)
     leaders, merged = _on_box(keys, axes, index, inside.shape)
     faces, shortfall = _faces(codes, numbers, np.flatnonzero(volumes), volumes, inside.ndim)
@@ -62,13 +63,22 @@ def march(inside: Array) -> Net:
     renumbered = np.append(np.cumsum(kept, dtype=np.int32) - 1, np.int32(-1))
     return Net(
         inside.shape,
-        starts[kept],
+        starts.compress(kept, axis=0),
         axes[kept].astype(np.int8),
         renumbered[leaders[kept]],
-        renumbered[np.concatenate([faces, caps])],
+        renumbered.take(np.concatenate([faces, caps])),
         len(caps),
         shortfall,
     )
+
+
+def _indices(flat: Array, shape: tuple[int, ...]) -> list[Array]:
+    """As np.unravel_index, which takes several times as long."""
+    rest, indices = flat.astype(np.min_scalar_type(math.prod(shape))), []
+    for length in reversed(shape):
+        rest, whole = rest // length, rest
+        indices.append((whole - rest * length).astype(np.int32))
+    return indices[::-1]
 
 
 def _mixed_cubes(wrapped: Array) -> tuple[Array, Array]:
@@ -93,7 +103,8 @@ def _vertices(cubes: Array, codes: Array, shape: tuple[int, ...]) -> tuple[Array
         crossed = (codes >> low ^ codes >> high) & 1
         if low == 0:
             keys.append(cubes[crossed.view(bool)] + len(keys) * np.prod(shape))
-        np.cumsum(crossed, out=row)
+        row[:] = crossed
+        np.cumsum(row, dtype=np.int32, out=row)
         row += sum(map(len, keys[:-1])) - 1
     return np.concatenate(keys), numbers
 
@@ -106,7 +117,7 @@ def _faces(
     rows, owners = ranges(table.offsets[codes[chosen]], counts), np.repeat(chosen, counts)
     faces = np.empty((len(rows), dim), np.int32)
     for corner, edges in enumerate(table.faces.T):
-        faces[:, corner] = numbers.ravel()[(edges * len(codes))[rows] + owners]
+        faces[:, corner] = numbers.ravel()[(edges * len(codes)).take(rows) + owners]
     return faces, table.shortfall[rows] * volumes[owners]
 
 

@@ -16,10 +16,11 @@ _REACHES = (1e-6, 1, 25)  # in roundings: for double precision, for single, and 
 
 def closed(mesh: Mesh, rounding: float, defects: list[str]) -> Mesh:
     mesh = _untangled(mesh, defects)
+    widest = max(rounding, 1e-4 * np.ptp(mesh.vertices, axis=0).max()) if len(mesh.open_uses) else 0
     for reach in _REACHES:
         for repair in (_welded_seams, _without_needles, _split_junctions):
             if len(mesh.open_uses):
-                mesh = _mended(mesh, repair, reach * rounding, defects)
+                mesh = _mended(mesh, repair, min(reach * rounding, widest), defects)
     if len(mesh.open_uses):
         raise ValueError(_openings(mesh))
     return mesh

@@ -1,12 +1,12 @@
 """From triangles as they were saved to the surface of a solid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .closing import closed
 from .contacts import Contacts, contacts_of
-from .mesh import Mesh
+from .mesh import Mesh, normals_of
 from .nesting import Nesting, nesting_of
 from .orienting import Shells, shells_of
 from .repeats import without_repeats
@@ -85,10 +85,25 @@ def _joined(parts: _Arrangement, rounding: float, findings: Findings) -> _Arrang
         findings.mended.append(
             f"shells that {'overlap' if parts.nesting.overlap else 'touch'} united"
         )
-        return _arranged(union, rounding)
+        joined = _arranged(union, rounding)
+        if joined.contacts.of_kind("FACING").any():  # rounding left them a hair apart
+            union = united(_pressed_together(parts, rounding), parts.nesting) or union
+            joined = _arranged(union, rounding)
+        return joined
     if parts.nesting.overlap:
         raise ValueError(f"its shells overlap near {parts.nesting.overlap}: {REMEDY}")
     return parts
+
+
+def _pressed_together(parts: _Arrangement, rounding: float) -> Shells:
+    """With the faces that lie against another shell moved into it."""
+    mesh, contacts = parts.shells.mesh, parts.contacts
+    faces = np.unique(contacts.faces[contacts.of_kind("FACING") & contacts.mutual])
+    normals = normals_of(mesh.corners(faces)) / parts.shells.areas[faces, None]
+    pushes = np.zeros_like(mesh.vertices)
+    np.add.at(pushes, mesh.faces[faces], normals[:, None])
+    pushes /= np.linalg.norm(pushes, axis=1, keepdims=True).clip(min=1)
+    return replace(parts.shells, mesh=Mesh(mesh.vertices + rounding * pushes, mesh.faces))
 
 
 def _fused(parts: _Arrangement, rounding: float) -> _Arrangement | None:
@@ -131,5 +146,5 @@ def _check_touches(parts: _Arrangement, findings: Findings) -> None:
         findings.doubts.append(
             f"faces lie on one another near {contacts.place(parts.shells, touching)}, and count as "
             "the two sides of a crack. If they are bodies to be joined, unite them before the "
-            "export; with manifold3d installed, ghostcut does so where they touch exactly"
+            "export; with manifold3d installed, ghostcut tries to"
         )

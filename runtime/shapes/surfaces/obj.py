@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 
+from ...base.arrays import Array
 from .faces import triangulated
 from .mesh import Mesh
 from .text import blocks, numbers, plain, points_in, words_in
 
-_LINE = re.compile(rb"\n *([vf])( [^\n#]*|(?=\n))")
+_VERTEX, _FACE = re.compile(rb"\n *v( [^\n#]*)"), re.compile(rb"\n *f( [^\n#]*)")
+_KIND = re.compile(rb"\n *([vf]) ")
 _TEXTURE = re.compile(rb"/[^ \n]*")
 
 
@@ -16,16 +18,22 @@ def read_obj(data: bytes) -> Mesh:
     text = re.sub(rb"\\ *\n(?= *[-+.0-9])", b" ", plain(data))  # a name may end in a backslash
     points, corners, counts = [np.empty((0, 3))], [np.empty(0, int)], [np.empty(0, int)]
     for block in blocks(text):
-        found = np.array(_LINE.findall(block), object).reshape(-1, 2)
-        is_face = found[:, 0] == b"f"
-        before = sum(map(len, points)) + np.cumsum(~is_face)[is_face]
-        points.append(points_in(found[~is_face, 1].tolist()))
-        if is_face.any():
-            words, lengths = words_in(_TEXTURE.sub(b"", b"\n".join(found[is_face, 1])).split(b"\n"))
-            given = numbers(words, int)
-            counted = given + np.repeat(before + 1, lengths)  # a negative number counts back
-            corners.append(np.where((given < 0) & (counted > 0), counted, given))
+        if lines := _FACE.findall(block):
+            words, lengths = words_in(_TEXTURE.sub(b"", b"\n".join(lines)).split(b"\n"))
+            corners.append(
+                _counted_forward(numbers(words, int), lengths, block, sum(map(len, points)))
+            )
             counts.append(lengths)
+        points.append(points_in(_VERTEX.findall(block)))
     if counts[-1].size and counts[-1][-1] < 3 and not text.endswith(b"\n"):
         raise ValueError("the file is truncated: it ends within a face")
     return triangulated(np.vstack(points), np.hstack(corners), np.hstack(counts), first=1)
+
+
+def _counted_forward(given: Array, lengths: Array, block: bytes, earlier: int) -> Array:
+    """A negative number counts back from the latest vertex."""
+    if not (given < 0).any():
+        return given
+    is_face = np.frombuffer(b"".join(_KIND.findall(block)), "S1") == b"f"
+    counted = given + np.repeat(earlier + 1 + np.cumsum(~is_face)[is_face], lengths)
+    return np.where((given < 0) & (counted > 0), counted, given)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import checks
 from ...base.arrays import Array
-from .graphs import components, consecutive
+from ...base.graphs import components, consecutive
 from .mesh import Mesh, following
 
 _LEAST_ANGLE = 1e-5  # between two faces on an edge, below which they coincide

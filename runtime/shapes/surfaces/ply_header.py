@@ -35,10 +35,11 @@ def parse_header(text: bytes) -> tuple[str, list[Element]]:
                     order = _ORDERS[kind]
                 case [b"element", name, count] if count.isdigit():
                     elements.append(Element(name, int(count), []))
-                case [b"property", b"list", count, kind, name] if _type(count, "<").kind != "f":
+                case [b"property", b"list", count, kind, name, *_] if _type(count, "<").kind != "f":
                     types = _type(kind, order), _type(count, order)
                     elements[-1].properties.append(Property(name, *types))
-                case [b"property", kind, name]:
+                case [b"property", kind, *names] if names:
+                    name = b" ".join(names)
                     elements[-1].properties.append(Property(name, _type(kind, order), None))
                 case [b"element" | b"property", *_]:
                     raise KeyError

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...base import checks
-from ...base.arrays import Array, offsets_of, owners_of
-from .graphs import components
+from ...base.arrays import Array, chunks, offsets_of, owners_of
+from ...base.graphs import components
 from .search import boxes_of, overlaps, points_on, turn, windings
 
 _REMEDY = "give rings that do not cross, or make a Polygon of each loop and combine them"
@@ -12,9 +12,9 @@ _REMEDY = "give rings that do not cross, or make a Polygon of each loop and comb
 
 def outline(rings: list[Array]) -> tuple[Array, Array]:
     points, offsets = np.concatenate(rings), offsets_of(np.array([len(ring) for ring in rings]))
-    tolerance = 1e-13 * np.ptp(points, axis=0).max() + 4e-16 * abs(points).max()
+    tolerance = 1e-13 * np.ptp(points, axis=0).max() + 1e-15 * abs(points).max()
     sides, labels = _sides(points, offsets, tolerance)
-    _require_no_crossing(points[sides], tolerance)
+    _require_no_crossings(points[sides], tolerance)
     start, end = points[sides.T] - points[offsets[labels]]
     areas = np.bincount(labels, turn(start, end) / 2, len(rings))
     sides, labels = _cancelled(np.where(areas[labels, None] < 0, sides[:, ::-1], sides), labels)
@@ -44,9 +44,15 @@ def _joined(starts: Array, labels: Array) -> tuple[Array, Array]:
     return np.column_stack([starts, ends])[starts != ends], labels[starts != ends]
 
 
-def _require_no_crossing(segments: Array, tolerance: float) -> None:
+def _require_no_crossings(segments: Array, tolerance: float) -> None:
     boxes = boxes_of(segments)
-    these, those = (segments[chosen] for chosen in overlaps(boxes, boxes))
+    first, second = overlaps(boxes, boxes)
+    first, second = first[first < second], second[first < second]
+    for part in chunks(len(first), 8):
+        _require_apart(segments[first[part]], segments[second[part]], tolerance)
+
+
+def _require_apart(these: Array, those: Array, tolerance: float) -> None:
     heights, others = _heights(these, those), _heights(those, these)
     crossing = np.ones(len(these), bool)
     for first, second in (heights.T, others.T):
@@ -79,8 +85,9 @@ def _cancelled(sides: Array, labels: Array) -> tuple[Array, Array]:
 
 def _depths(segments: Array, labels: Array, areas: Array, tolerance: float) -> Array:
     """How many rings lie around each. All its sides must agree, or rings cross at a corner."""
-    probes = segments.mean(axis=1) + tolerance / 2 * _directions(segments) @ [[0, 1], [-1, 0]]
-    probe, ring, turns = windings(probes, segments, labels)
+    near = segments - segments[0, 0]  # far from the origin, the step to the left would be lost
+    probes = near.mean(axis=1) + tolerance / 2 * _directions(near) @ [[0, 1], [-1, 0]]
+    probe, ring, turns = windings(probes, near, labels)
     own, count = labels[probe] == ring, len(areas)
     wrong = np.bincount(probe[own], turns[own], len(probes)) != 1
     around = ~own & (areas[ring] >= areas[labels[probe]] * (1 - 1e-12))

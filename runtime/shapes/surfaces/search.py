@@ -22,7 +22,7 @@ def overlaps(boxes: Array, others: Array) -> tuple[Array, Array]:
     """The pairs that meet. It is fastest with the fewer boxes first."""
     room, count = -1, 4 * len(boxes) + 1000
     while count > room:
-        checks.require_memory(200 * count, "checking a surface with so many faces in one place")
+        checks.require_memory(100 * count, "checking a surface with so many faces in one place")
         room, pairs = count, np.empty((count, 2), np.int32)
         count = call("find_overlaps", len(boxes), boxes, len(others), others, room, pairs)
     return pairs[:count, 0], pairs[:count, 1]
@@ -31,11 +31,13 @@ def overlaps(boxes: Array, others: Array) -> tuple[Array, Array]:
 def points_on(points: Array, segments: Array, tolerance: float) -> tuple[Array, Array]:
     """The pairs of a point and a segment that passes it, ordered along each segment in turn."""
     point, segment = overlaps(boxes_of(points[:, None], tolerance), boxes_of(segments))
-    start = segments[segment, 0]
-    line, arm = segments[segment, 1] - start, points[point] - start
-    along = (arm * line).sum(axis=1) / (line * line).sum(axis=1)
-    near = np.linalg.norm(arm - along[:, None] * line, axis=1) <= tolerance
-    on = np.flatnonzero(near & (along > 0) & (along < 1))
+    along, gaps = np.empty((2, len(point)))
+    for part in chunks(len(point), 9):
+        start, end = segments[segment[part]].transpose(1, 0, 2)
+        line, arm = end - start, points[point[part]] - start
+        along[part] = (arm * line).sum(axis=1) / (line * line).sum(axis=1)
+        gaps[part] = np.linalg.norm(arm - along[part, None] * line, axis=1)
+    on = np.flatnonzero((gaps <= tolerance) & (along > 0) & (along < 1))
     on = on[np.lexsort((along[on], segment[on]))]
     return point[on], segment[on]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array
-from .graphs import components
+from ...base.graphs import components
 from .mesh import Mesh, first_equal
 from .search import boxes_of, overlaps
 
@@ -35,4 +35,13 @@ def _merged(mesh: Mesh, targets: Array) -> Mesh:
 def rounding_of(vertices: Array) -> float:
     """The distance below which the numbers tell nothing: most files are in single precision."""
     size, reach = float(np.ptp(vertices, axis=0).max()), float(abs(vertices).max())
-    return max(5e-7 * size, min(2.5e-7 * reach, 1e-4 * size), 1e-15 * reach)
+    digits = 2.5e-7 if _is_single(vertices[:: 1 + len(vertices) // 1000]) else 0
+    return max(5e-7 * size, min(digits * reach, 1e-4 * size), 1e-15 * reach)
+
+
+def _is_single(values: Array) -> bool:
+    """Whether all have 24 bits, or the nine digits with which those are printed."""
+    values = values[abs(values) > 1e-200]
+    bits = np.frexp(values)[0] * 2**24
+    digits = values * 10 ** (8 - np.floor(np.log10(abs(values))))
+    return bool((bits == bits.round()).all() or (abs(digits - digits.round()) < 1e-5).all())
