@@ -78,7 +78,7 @@ def _cancelled(sides: Array, labels: Array) -> tuple[Array, Array]:
     """Without sides of one ring that run there and back, as a slit to a hole does."""
     rows = np.column_stack([labels, np.sort(sides, axis=1)])
     rows, which = np.unique(rows, return_inverse=True, axis=0)
-    net: Array = np.bincount(which, np.sign(sides[:, 1] - sides[:, 0])).astype(int)
+    net = np.asarray(np.bincount(which, np.sign(sides[:, 1] - sides[:, 0])), np.int64)
     sides = np.where(net[:, None] > 0, rows[:, 1:], rows[:, :0:-1])
     return np.repeat(sides, abs(net), axis=0), np.repeat(rows[:, 0], abs(net))
 
