@@ -60,7 +60,7 @@ class DomainOperator(SymmetricOperator):
                     geometry_degree, "geometry_degree", 1, MAX_NODES - 1
                 )
             self._quadrature = _checked_quadrature(quadrature)
-            (conditions, arguments), chosen_isa = check(), choose_isa(isa)
+            (conditions, arguments), chosen_isa = check(), choose_isa(isa, spec := KernelSpec(grid.dim, self.degree))
             cutter = make_cutter(
                 grid, domain, self.degree, conditions, geometry_degree, self._quadrature
             )
@@ -71,7 +71,7 @@ class DomainOperator(SymmetricOperator):
         team.require_same(arguments)
         with team.together():
             support()
-            self._kernels = Kernels(KernelSpec(grid.dim, self.degree), chosen_isa)
+            self._kernels = Kernels(spec, chosen_isa)
         self.isa = chosen_isa.name
 
     def _finish(self, geometry: Geometry, operator: MatrixFree, anchors: Array) -> None:
@@ -93,7 +93,7 @@ class DomainOperator(SymmetricOperator):
             )
 
     def __repr__(self) -> str:
-        cells = "×".join(map(str, self.grid.cells))
+        cells = "x".join(map(str, self.grid.cells))
         return (
             f"<{type(self).__name__} Q{self.degree} on {cells} cells: "
             f"{self.n_dofs:,} unknowns, {self.n_interior_cells:,} interior and "

@@ -16,6 +16,7 @@ from ..product.terms import outer_table
 from ..space.mesh import Mesh
 
 _LEAST = float(os.environ.get("N0", 10))  # times k (k + 1): enough for any well-resolved boundary
+_USUAL_AREA = 1.25  # of such a boundary in a cell, in faces
 _SAFETY = float(
     os.environ.get("NS", 8)
 )  # on that ratio, which leaves out the modes of higher total degree
@@ -23,9 +24,11 @@ _NEIGHBOURS_SHARE = float(os.environ.get("NT", 0.25))
 
 
 class NitscheBound:
-    """Give it all the cut cells' volume moments first; a coefficient may weigh them."""
+    """Give it all the cut cells' volume moments first. A coefficient may weigh all moments,
+    with these `means` in the cut cells."""
 
-    def __init__(self, mesh: Mesh, kernels: Kernels) -> None:
+    def __init__(self, mesh: Mesh, kernels: Kernels, means: Array) -> None:
+        self._means = means
         self._mesh, self._kernels, k = mesh, kernels, kernels.degree
         powers = index_box([k] * kernels.dim)
         self._chosen = np.flatnonzero(powers.sum(axis=1) < k)
@@ -49,8 +52,8 @@ class NitscheBound:
     def add_volumes(self, rows: Array, moments: Array) -> None:
         self._volumes[rows] = self._grams(moments)
 
-    def share_volumes(self, strengths: Array) -> None:
-        """A whole neighbour is taken to have the cell's own coefficient, which `strengths` has."""
+    def share_volumes(self) -> None:
+        """A whole neighbour is taken to have the cell's own coefficient."""
         mesh, keys, size = self._mesh, self._mesh.cut.keys(), len(self._chosen)
         assert mesh.graph
         near, grams = mesh.partition.deal_rows(mesh.team, keys, self._volumes, layers=1)
@@ -63,7 +66,7 @@ class NitscheBound:
                 members[~is_cut[members]],
             )
             wholes = (
-                np.bincount(rows[whole], minlength=len(keys)) * strengths * mesh.grid.spacing.prod()
+                np.bincount(rows[whole], minlength=len(keys)) * self._means * mesh.grid.spacing.prod()
             )
             self._volumes[rows[whole]] += wholes[rows[whole], None, None] * (shift @ shift.T)
             for some in (cut[part] for part in chunks(len(cut), size * size)):
@@ -89,4 +92,6 @@ class NitscheBound:
         for _ in range(2):  # the trace of a power bounds the largest eigenvalue closely
             ratios = ratios @ ratios
         largest = abs(np.einsum("nij,nji->n", ratios, ratios)) ** 0.125
-        return np.maximum(_LEAST * k * (k + 1), _SAFETY * largest) / h
+        areas = surface.sum(axis=1) * h / (self._mesh.grid.spacing.prod() * self._means[rows])
+        least = _LEAST * k * (k + 1) * np.maximum(1, areas / _USUAL_AREA)
+        return np.maximum(least, _SAFETY * largest) / h

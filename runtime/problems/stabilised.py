@@ -81,10 +81,10 @@ class Stabilised:
 
     def nitsche_bound(self, volume: slice) -> NitscheBound:
         """The survey's first long rows have the volume's moments at `volume`."""
-        bound = NitscheBound(self._survey.mesh, self._kernels)
+        bound = NitscheBound(self._survey.mesh, self._kernels, self._means)
         for rows, long in self._survey.long_rows(last_time=False):
             moments, (some, floor) = long[0][:, volume].copy(), self.floor(rows)
             moments[some] += floor
             bound.add_volumes(rows, moments)
-        bound.share_volumes(self._means)
+        bound.share_volumes()
         return bound

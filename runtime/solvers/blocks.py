@@ -14,6 +14,7 @@ from .neighbours import Neighbours
 
 _BYTES_AT_ONCE = 24 << 20  # of cells' entries
 _TILE = 8
+_BLOCK_WEIGHT = 0.7  # which brings their sum's largest eigenvalue near Jacobi's
 
 
 class BlockSolves:
@@ -35,7 +36,7 @@ class BlockSolves:
         self.covered = overlap > 0
         # Damping the shared nodes keeps the sum of the solves from overshooting there.
         damping = np.zeros(halo.nodes.size)
-        damping[indices] = (halo.fetch(overlap)[indices] ** -0.5 * unit) ** 0.5
+        damping[indices] = (halo.fetch(overlap)[indices] ** -0.25 * (_BLOCK_WEIGHT * unit)) ** 0.5
         neighbours, self._unit = Neighbours(entries), unit
         shared = {"size": self._size, "dim": kernels.dim, "where": neighbours.where}
         shared |= {"pairs": len(neighbours.pairs[0]), "couples": len(neighbours.couples)}

@@ -1,6 +1,7 @@
 """Preconditioned conjugate gradients, which checks its own answer."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -13,6 +14,7 @@ from .failures import indefinite
 from .loops import loops
 from .nullspace import NullSpace
 
+_STEPS_AFTER_START = 2
 _PATIENCE = 200  # iterations with no new lowest residual, before we call it stagnation
 
 
@@ -30,6 +32,9 @@ class Result:
 class Cycle(Protocol):
     def cycle(self, x: Array, b: Array) -> None:
         """x ≈ A⁻¹ b."""
+
+    def start(self, x: Array, b: Array) -> bool:
+        """Set x to a first guess at A⁻¹ b, if there is a way to."""
 
 
 def conjugate_gradients(
@@ -81,28 +86,55 @@ def _iterate(
     progress: Progress,
 ) -> list[float]:
     """CG's own residual drifts from the true one, so restart from that for as long as it helps."""
-    r, z, p = (np.zeros(operator.size) for _ in range(3))
-    residuals, previous, compiled = [math.inf], math.inf, loops(operator.form.kernels.isa)
+
+    def cycle(z: Array, r: Array) -> None:
+        if null_space:  # rounding unbalances it
+            null_space.balance(r)
+        preconditioner.cycle(z, r)
+
+    r, residuals, previous = np.empty(operator.size), [math.inf], math.inf
+    is_coarse = False
     while True:
         operator.residual(r, b, u)
         start = residuals[-1] = math.sqrt(operator.dot(r, r))
-        if start <= target or len(residuals) > maxiter or not start < previous / 2:
+        # A coarse solution can meet the tolerance with a smooth error, which is cheap to remove.
+        owed = is_coarse and start > 1e-14 * residuals[0]
+        if (start <= target and not owed) or len(residuals) > maxiter or not start < previous / 2:
             return residuals
-        previous, product, best = start, math.inf, len(residuals) - 1
-        goal = max(target if len(residuals) == 1 else target / 2, 1e-15 * start)
-        while residuals[-1] > goal and len(residuals) <= min(maxiter, best + _PATIENCE):
-            if null_space:  # rounding unbalances it
-                null_space.balance(r)
-            preconditioner.cycle(z, r)
-            product, old_product = operator.dot(r, z), product
-            combine(1.0, z, product / old_product, p)
-            operator.apply(z, p)
-            energy = operator.dot(p, z)
-            if not (product > 0 and energy > 0):
-                raise indefinite()
-            squared = compiled.call("cg_step", len(r), product / energy, p, z, u, r)
-            residuals.append(math.sqrt(operator.team.sum(squared)))
-            best = len(residuals) - 1 if residuals[-1] < residuals[best] else best
-            progress.show(
-                f"iteration {len(residuals) - 1}, residual {residuals[-1]:.1e} of {target:.1e}"
-            )
+        if len(residuals) == 1 and (is_coarse := _start(operator, preconditioner, u, r)):
+            residuals.append(math.inf)
+            continue
+        fewest = len(residuals) + _STEPS_AFTER_START * owed
+        goal = max(target if previous == math.inf else target / 2, 1e-15 * start)
+        previous, best, is_coarse = start, len(residuals) - 1, False
+        for residual in cg_steps(operator, cycle, u, r):
+            residuals.append(residual)
+            best = len(residuals) - 1 if residual < residuals[best] else best
+            progress.show(f"iteration {len(residuals) - 1}, residual {residual:.1e} of {target:.1e}")
+            enough = residual <= goal and (len(residuals) >= fewest or residual <= 1e-6 * start)
+            if enough or len(residuals) > min(maxiter, best + _PATIENCE):
+                break
+
+
+def _start(operator: MatrixFree, preconditioner: Cycle, u: Array, r: Array) -> bool:
+    guess = np.empty(operator.size)
+    if found := preconditioner.start(guess, r):
+        u += guess
+    return found
+
+
+def cg_steps(
+    operator: MatrixFree, cycle: Callable[[Array, Array], None], u: Array, r: Array
+) -> Iterator[float]:
+    """Improves u and its residual r for as long as it is asked to, and yields ‖r‖."""
+    z, p, product = np.empty(operator.size), np.zeros(operator.size), math.inf
+    while True:
+        cycle(z, r)
+        product, old_product = operator.dot(r, z), product
+        combine(1.0, z, product / old_product, p)
+        operator.apply(z, p)
+        energy = operator.dot(p, z)
+        if not (product > 0 and energy > 0):
+            raise indefinite()
+        squared = loops(operator.form.kernels.isa).call("cg_step", len(r), product / energy, p, z, u, r)
+        yield math.sqrt(operator.team.sum(squared))

@@ -1,8 +1,11 @@
 """A matrix-free V-cycle on the generated kernels."""
 
+import math
 import os
 import threading
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.progress import Progress
 from ..product.matrixfree import MatrixFree
+from .cg import cg_steps
 from .coarsening import coarsen
 from .direct import DirectSolve
 from .families import Families, coarsening_factors
@@ -28,6 +32,7 @@ _STEPS_WITH_THE_PAPERS_PENALTY = {2: (3,) * 8, 3: (2, 3, 3, 6, 10, 10, 10, 10)}
 
 @dataclass(frozen=True)
 class _Level:
+    coarse: MatrixFree
     smoother: Smoother
     transfer: Transfer
     coarse_b: Array
@@ -48,7 +53,7 @@ class Multigrid(LinearOperator):
                 coarse = coarsen(operator, families)
                 transfer = Transfer(operator.unknowns, coarse.unknowns, families)
                 smoother = _smoother(operator, len(self._levels), progress)
-                self._levels.append(_Level(smoother, transfer, *np.zeros((2, coarse.size))))
+                self._levels.append(_Level(coarse, smoother, transfer, *np.zeros((2, coarse.size))))
                 operator = coarse
             self._coarsest = DirectSolve(operator, singular=null_space is not None)
 
@@ -58,6 +63,34 @@ class Multigrid(LinearOperator):
             self._cycle(x, b, 0)
         if self._null_space:
             self._null_space.centre(x)
+
+    def start(self, x: Array, b: Array) -> bool:
+        """x = the solution on the next coarser level, if there is one."""
+        if not self._levels or os.environ.get("FM") == "0":
+            return False
+        with self._lock:
+            self._start(x, b, 0)
+        if self._null_space:
+            self._null_space.centre(x)
+        return True
+
+    def _start(self, x: Array, b: Array, depth: int) -> None:
+        """Smoothing from zero stirs up what is slowest to converge. A coarse solution has little."""
+        level = self._levels[depth]
+        u, r = np.empty((2, level.coarse.size))
+        level.transfer.restrict(r, b)
+        if depth + 1 == len(self._levels):
+            self._coarsest.solve(u, r)
+        else:
+            self._start(u, r, depth + 1)
+            level.coarse.residual(level.coarse_b, r, u)
+            r[:], first = level.coarse_b, math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b))
+            steps = cg_steps(level.coarse, partial(self._cycle, depth=depth + 1), u, r)
+            for residual in islice(steps, int(os.environ.get("FM", 6))):
+                if residual <= first * float(os.environ.get("FR", 1e-2)):
+                    break
+        x.fill(0.0)
+        level.transfer.prolong_add(x, u)
 
     def _cycle(self, x: Array, b: Array, depth: int) -> None:
         if depth == len(self._levels):
