@@ -1,6 +1,5 @@
 """Linear elasticity, with nothing to tune."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -67,9 +66,8 @@ class Elasticity(FormOperator):
 
     def _moduli(self) -> tuple[float, float]:
         lame, shear = self._parameters["lambda"], self._parameters["mu"]
-        return float(os.environ.get("EM", 2)) * shear + float(
-            os.environ.get("EL", 0)
-        ) * lame, lame + 2 * shear
+        # More of λ would lock near poisson = 0.5, and none would leave slivers indefinite there.
+        return 2 * shear + max(lame, 0) / 4, lame + 2 * shear
 
     def _affine_motions(self) -> Array:
         return rigid_motions(self.grid.dim)
