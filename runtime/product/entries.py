@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import Array, apply_along, chunks
+from ..base.arrays import Array, apply_along, chunks, groups
 from ..base.graphs import looked_up, sum_rows
 from ..base.intervals import Intervals
 from .matrixfree import MatrixFree
@@ -61,8 +61,10 @@ class CellEntries:
         """[cell, couple of components, pairs], for some of this rank's cells."""
         mesh, by_axis = self.operator.mesh, [pairs] * self.operator.form.kernels.dim
         entries = np.empty((len(cells), len(couples), len(pairs[0]) ** len(by_axis)))
-        is_cut = mesh.cut.contains(cells)
-        for alike in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut)):
+        kinds = mesh.cut.contains(cells) * 1
+        for term in self.operator.form.boundary:
+            kinds = 2 * kinds + self.operator.supports[term].contains(cells)
+        for _, alike in groups(kinds):
             for part in chunks(len(alike), entries.shape[2] // 2 + 1):
                 patterns = self._patterns(cells[alike[part]])
                 for i, couple in enumerate(couples):
@@ -73,13 +75,8 @@ class CellEntries:
     def _patterns(self, cells: Array) -> list[Pattern]:
         patterns = []
         for term, support in self.operator.supports.items():
-            held = support.contains(cells)
-            if held.all():
+            if support.contains(cells[:1])[0]:  # they all have the same terms
                 patterns += term.patterns(self.operator.read(term, cells))
-            elif held.any():
-                data = np.zeros((len(cells), term.width))
-                data[held] = self.operator.read(term, cells[held])
-                patterns += term.patterns(data)
         for tables, keys, sides in self._sides:
             if (data := looked_up(cells, keys, sides, 0.0)).any():
                 patterns += for_each_component([Pattern(data, tables)], self._components)
