@@ -23,14 +23,26 @@ def require_matplotlib() -> Any:
 
 
 def write_png(
-    path: Any, A: Drawable, u: Any, *, axis: str = "z", at: float | None = None, title: str = ""
+    path: Any,
+    A: Drawable,
+    u: Any,
+    *,
+    axis: str = "z",
+    at: float | None = None,
+    title: str = "",
+    field: str = "u",
 ) -> Path:
-    """Draw u. In 3D, on the plane where `axis` equals `at`, by default the middle of the grid."""
+    """Draw u. In 3D, on the plane where `axis` equals `at`, by default the middle of the grid.
+
+    Of an `Elasticity`, draw the displacement's length, or with `field="von_mises"` that stress.
+    """
     team, grid = require_drawable(A).team, A.grid
     with team.together():
         figure_type, target = require_matplotlib(), checked_path(path, [".png"])
         if axis not in ("x", "y", "z") or (grid.dim == 2 and (axis != "z" or at is not None)):
             raise ValueError("axis must be 'x', 'y' or 'z', and axis and at are only for 3D")
+        if field != "u" and not (field == "von_mises" and hasattr(A, field)):
+            raise ValueError(f"field must be 'u', or 'von_mises' for an Elasticity, not {field!r}")
         normal = "xyz".index(axis)
         if grid.dim == 3:
             at = (
@@ -40,7 +52,8 @@ def write_png(
             )
         shown = [a for a in range(3) if a != normal]
         points = _pixels(grid, shown, at or 0.0)
-    values = A.evaluate(u, points if team.rank == 0 else points[:0], outside=np.nan)
+    evaluate = A.evaluate if field == "u" else getattr(A, field)
+    values = evaluate(u, points if team.rank == 0 else points[:0], outside=np.nan)
     if values.ndim == 3:  # a vector field is drawn by its length
         values = np.linalg.norm(values, axis=2)
     with replacing(target if team.rank == 0 else None, team) as scratch:
