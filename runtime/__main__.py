@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Sequence
 
-from .commands import frame, solve
+from .commands import frame, solve, stress
 
-COMMANDS: dict[str, frame.Command] = {"solve": solve}
+COMMANDS: dict[str, frame.Command] = {"solve": solve, "stress": stress}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

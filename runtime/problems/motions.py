@@ -82,9 +82,12 @@ class FreeMotions:
         for cells in (keys[part] for part in chunks(len(keys), 20 * kernels.moments)):
             pieces, data = self._pieces.of(cells), self._operator.read(hold.term, cells)
             values = self._at(mesh.centres(cells)[:, None] + steps * mesh.grid.spacing, pieces)
-            held = values @ hold.penalties(data, components).transpose(0, 3, 1, 2)
-            moved = values * hold.areas(data)[:, :, None, None]
-            sums = [(each @ values.swapaxes(2, 3)).sum(axis=1) for each in (held, moved)]
+            values = np.ascontiguousarray(values.transpose(0, 2, 3, 1))
+            held = np.einsum("nijq,nmjq->nmiq", hold.penalties(data, components), values)
+            moved = values * hold.areas(data)[:, None, None]
+            rows = (len(cells), count, components * kernels.moments)
+            tests = values.reshape(rows).swapaxes(1, 2)
+            sums = [each.reshape(rows) @ tests for each in (held, moved)]
             np.add.at(grams, pieces, np.stack(sums, axis=1))
         return np.asarray(mesh.team.sum(grams)).swapaxes(0, 1)
 

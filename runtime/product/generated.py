@@ -1,7 +1,7 @@
 """Terms whose kernels come from a form in SymPy. Their entries need only its coefficients."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -39,18 +39,24 @@ class _Generated:
     def coarsened(self, factors: Array) -> Self:
         return replace(self, spacing=self.spacing * factors)
 
+    @cached_property
+    def _couplings(self) -> tuple[list[list[int]], Array]:
+        """The entries (i, a, j, b) with i ≥ j that are not zero, and their factor of each field."""
+        found = np.argwhere(self._coefficients.any(axis=0))
+        found = found[found[:, 0] >= found[:, 2]]
+        return found.tolist(), np.moveaxis(self._coefficients, 0, -1)[tuple(found.T)]
+
     def _patterns(self, fields: Array, points: Array, weights: Array | float) -> list[Pattern]:
         """From [cell, field, point], at these 1D points."""
-        nodes, dim, coefficients = self.kernels.nodes, self.kernels.dim, self._coefficients
+        nodes, dim, (couplings, factors) = self.kernels.nodes, self.kernels.dim, self._couplings
         values = lagrange_values(nodes, points).T
         shapes = values, (values.T @ derivative_matrix(nodes)).T
         tables = [[outer_table(test, trial) * weights for trial in shapes] for test in shapes]
         patterns = []
-        for i, a, j, b in np.argwhere(coefficients.any(axis=0)).tolist():
-            if i >= j:
-                data = np.einsum("f,nfq->nq", coefficients[:, i, a, j, b], fields)
-                chosen = [tables[a == axis + 1][b == axis + 1] for axis in range(dim)]
-                patterns.append(Pattern(data, chosen, i, j))
+        for (i, a, j, b), own in zip(couplings, factors, strict=True):
+            chosen = [tables[a == axis + 1][b == axis + 1] for axis in range(dim)]
+            data = reduce(np.add, (own[f] * fields[:, f] for f in np.flatnonzero(own)))
+            patterns.append(Pattern(data, chosen, i, j))
         return patterns
 
 
