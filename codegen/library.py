@@ -94,24 +94,26 @@ class SupportLibrary:
 
 
 @dataclass(frozen=True)
-class SolverLibrary:
-    """The multigrid's loops, which depend on the instruction set alone."""
+class LoopLibrary:
+    """Loops for set-up and the multigrid, which depend on the instruction set alone."""
 
     isa: Isa
 
     @property
     def name(self) -> str:
-        return f"ghostcut_solver_{self.isa.name}"
+        return f"ghostcut_loops_{self.isa.name}"
 
     @property
     def flags(self) -> tuple[str, ...]:
         return (*_FLAGS, "-O3", "-ffp-contract=fast", f"-DLANES={self.isa.lanes}", *self.isa.flags)
 
     def sources(self) -> list[Path]:
-        return files_in(TEMPLATES / "solver")
+        return files_in(TEMPLATES / "loops")
 
     def files(self) -> dict[str, str]:
-        return joined(self.name, "solver", ("blocks", "steps", "transfer"))
+        return joined(
+            self.name, "loops", ("lanes", "tensors", "points", "blocks", "steps", "transfer")
+        )
 
 
 def joined(name: str, folder: str, parts: Sequence[str]) -> dict[str, str]:

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..base.arrays import Array, apply_tensor, chunks, gauss_rule, lagrange_values, tensor_product
+from ..base.arrays import Array, chunks, gauss_rule, lagrange_values, tensor_product
 from ..base.grid import lattice_axes
 from ..cutting.cutter import Parts
 from ..cutting.rules import Rule, SurfaceRule
+from ..cutting.weighted import to_nodal
 from ..formulas.functions import Data
 from ..space.unknowns import Unknowns
 from .geometry import Geometry
-from .weighted import to_nodal, weighted_moments
 
 # Of a rule, and the position of each of its rows among the cut cells: what multiplies the test
 # function at [component, point], and its gradient on the unit cell at [component, point, axis].
@@ -62,13 +62,15 @@ class Integrator:
             for indices, axes in self._interior() if loaded else ():
                 for vector, source in loaded:
                     _add(
-                        vector, indices, apply_tensor(source(axes).reshape(len(indices), -1), tests)
+                        vector,
+                        indices,
+                        kernels.loops.apply_tensor(source(axes).reshape(len(indices), -1), tests),
                     )
             for rows, indices, parts in self._cut() if loaded or on_boundary else ():
                 live = (rows >= 0)[:, None]
                 for vector, source in loaded:
                     if source.constant is None:
-                        values = weighted_moments(parts, kernels, source, "nodal")
+                        values = parts.integrate(kernels, "nodal", source)
                     else:
                         values = source.constant * to_nodal(kernels, parts.moments(kernels))
                     _add(vector, indices, values * live)
@@ -87,7 +89,9 @@ class Integrator:
         with self.mesh.team.together():
             for indices, axes in self._interior():
                 for vector, data in pairs:
-                    values = apply_tensor(vector[indices], [self._to_points] * len(axes))
+                    values = self.kernels.loops.apply_tensor(
+                        vector[indices], [self._to_points] * len(axes)
+                    )
                     total += ((data(axes).reshape(values.shape) - values) ** 2 @ weights).sum()
             for rows, indices, parts in self._cut():
                 rule = _live(parts.volume, rows)

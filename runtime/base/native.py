@@ -1,4 +1,4 @@
-"""The compiled libraries. cffi checks each array's C type; shapes are the callers' care."""
+"""The compiled libraries: the support code, and each element's kernels."""
 
 from functools import cache
 from typing import Any
@@ -11,45 +11,10 @@ from codegen.library import KernelLibrary, SupportLibrary
 from codegen.spec import KernelSpec
 
 from .arrays import Array, gauss_rule, lagrange_values, tensor_product
+from .calls import Library, Struct
+from .loops import loops_for
 
-_C_TYPES = {
-    "f8": "double[]",
-    "f4": "float[]",
-    "i8": "int64_t[]",
-    "i4": "int32_t[]",
-    "i1": "int8_t[]",
-    "u1": "uint8_t[]",
-}
-
-
-class Library:
-    """Calls C functions with NumPy arrays in place of pointers."""
-
-    def __init__(self, module: Any, suffix: str = "") -> None:
-        self.ffi, self.lib, self.suffix = module.ffi, module.lib, suffix
-
-    def symbol(self, name: str) -> Any:
-        return getattr(self.lib, name + self.suffix)
-
-    def pointer(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return self.ffi.from_buffer(_C_TYPES[value.dtype.str[1:]], value)
-        return self.ffi.NULL if value is None else value
-
-    def call(self, name: str, *arguments: Any) -> Any:
-        return self.symbol(name)(*map(self.pointer, arguments))
-
-
-class Struct:
-    """A C struct, which keeps alive the arrays that it points to."""
-
-    def __init__(self, library: Library, kind: str, **fields: Any) -> None:
-        self.fields = fields
-        values = {
-            name: list(map(library.pointer, v)) if isinstance(v, list) else library.pointer(v)
-            for name, v in fields.items()
-        }
-        self.pointer = library.ffi.new(f"{kind} *", values)
+__all__ = ["Kernels", "Library", "Struct", "support"]
 
 
 @cache
@@ -62,7 +27,7 @@ class Kernels(Library):
 
     def __init__(self, spec: KernelSpec, isa: Isa) -> None:
         super().__init__(load(KernelLibrary(spec, isa)), f"_{spec.name}_{isa.name}")
-        self.spec, self.isa = spec, isa
+        self.spec, self.isa, self.loops = spec, isa, loops_for(isa)
         self.dim, self.degree = spec.dim, spec.degree
         self.cell_nodes, self.moments = spec.nodes**spec.dim, spec.points**spec.dim
         self.face_moments = spec.points ** (spec.dim - 1)
@@ -99,9 +64,11 @@ class Kernels(Library):
         gradient_weights: Array | None = None,
     ) -> Array:
         """For each cell, Σ weights φ + gradient_weights·∇φ for the nodal or the moment basis φ."""
-        sums = np.zeros((len(offsets) - 1, self.cell_nodes if basis == "nodal" else self.moments))
-        self.call(f"integrate_{basis}", len(sums), offsets, points, weights, gradient_weights, sums)
-        return sums
+        rule = offsets, points, weights, gradient_weights
+        return self.loops.sum_basis("points", self.dim, self.points_of(basis), *rule)
+
+    def points_of(self, basis: str) -> Array:
+        return self.nodes if basis == "nodal" else self.moment_points
 
     def evaluate(
         self, offsets: Array, points: Array, nodal: Array, gradients: Array | None = None

@@ -14,6 +14,8 @@ from ..base.intervals import Intervals
 from ..base.native import Kernels
 from .rules import Rule, SurfaceRule
 
+Function = Callable[[list[Array]], Array]  # of coordinates that broadcast
+
 
 @dataclass(frozen=True)
 class Openings:
@@ -36,10 +38,12 @@ class Parts(Protocol):
     numbers: Array  # 0, 1, … within each cell; the same whatever other cells were asked for
     lost_order: Array
     openings: Openings
-    volume_is_exact: bool  # whether `volume` is as accurate as `moments`
 
     def moments(self, kernels: Kernels) -> Array:
         """[row, point]: the true integrals of the Lagrange basis on the moment points."""
+
+    def integrate(self, kernels: Kernels, basis: str, function: Function) -> Array:
+        """[row, point]: ∫ function times the "moment" or the "nodal" basis."""
 
     @property
     def volume(self) -> Rule:

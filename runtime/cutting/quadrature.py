@@ -12,7 +12,7 @@ from ..base.graphs import ranks_within
 from ..base.grid import Grid
 from ..base.native import Kernels, Struct, support
 from .classify import terms_of_cells
-from .cutter import Openings
+from .cutter import Function, Openings
 from .interpolants import Pieces, make_pieces
 from .rules import Rule, SurfaceRule
 from .scene import Scene
@@ -40,19 +40,47 @@ class ColumnParts:
     points: Array
     areas: Array  # outward vectors on the unit cell
     leaves: Array
-    volume_is_exact: bool = True
 
     def moments(self, kernels: Kernels) -> Array:
-        rule = self.volume
-        return kernels.integrate("moment", rule.offsets, rule.points, rule.weights)
+        return self.integrate(kernels, "moment", None)
+
+    def integrate(self, kernels: Kernels, basis: str, function: Function | None) -> Array:
+        grid, loops, values = self.grid, kernels.loops, None
+        nodes, shares = self._gauss
+        fields = {"starts": self.starts, "sizes": self.sizes, "axes": self.axes}
+        columns = Struct(
+            loops, "column_list", **fields, order=self.order, nodes=nodes, shares=shares
+        )
+        if function:
+            axes, cells = (
+                np.empty((grid.dim, self.order * len(self.axes))),
+                np.ascontiguousarray(self.cells),
+            )
+            places = cells, np.array(grid.lower), grid.spacing
+            loops.call(
+                "column_coordinates",
+                grid.dim,
+                len(cells),
+                self.offsets[0],
+                columns.pointer,
+                *places,
+                axes,
+            )
+            values = np.ascontiguousarray(function(list(axes)))
+        rule = self.offsets[0], columns.pointer, values
+        return loops.sum_basis("columns", grid.dim, kernels.points_of(basis), *rule)
+
+    @property
+    def _gauss(self) -> tuple[Array, Array]:
+        n = self.order
+        return tables().gauss_points[n], tables().gauss_weights[n] * self.grid.spacing.prod()
 
     @cached_property
     def volume(self) -> Rule:
         dim, count, n = self.grid.dim, len(self.axes), self.order
         points, weights = np.empty((count * n, dim)), np.empty(count * n)
-        gauss = tables().gauss_points[n], tables().gauss_weights[n] * self.grid.spacing.prod()
         columns = count, self.starts, self.sizes, self.axes
-        support().call("expand_columns", dim, *columns, n, *gauss, points, weights)
+        support().call("expand_columns", dim, *columns, n, *self._gauss, points, weights)
         return Rule(self.grid, self.cells, n * self.offsets[0], points, weights)
 
     def surface(self, accurate: Array | None = None) -> SurfaceRule:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.weighted import weighted_moments
 from ..base import checks
 from ..base.arrays import Array
 from ..base.grid import Grid, to_space
@@ -36,7 +35,7 @@ class Coefficient:
 
     def moments(self, parts: Parts, kernels: Kernels, volume: Array) -> Array:
         """Without `factor`."""
-        return weighted_moments(parts, kernels, self, "moment") if self.varies else volume
+        return parts.integrate(kernels, "moment", self) if self.varies else volume
 
     def fingerprint(self, grid: Grid) -> object:
         """Equal on two ranks that were given the same, as far as a few points can tell."""

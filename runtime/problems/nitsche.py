@@ -10,7 +10,7 @@ import os
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ..base.arrays import Array, apply_tensor, chunks, gauss_rule, groups, index_box, tensor_product
+from ..base.arrays import Array, chunks, gauss_rule, groups, index_box, tensor_product
 from ..base.native import Kernels
 from ..product.terms import outer_table
 from ..space.mesh import Mesh
@@ -44,9 +44,9 @@ class NitscheBound:
     def _grams(self, moments: Array) -> Array:
         grams = np.empty((len(moments), *self._where.shape))
         for part in chunks(len(moments), len(self._table) ** self._kernels.dim):
-            grams[part] = apply_tensor(moments[part], [self._table] * self._kernels.dim)[
-                :, self._where
-            ]
+            grams[part] = self._kernels.loops.apply_tensor(
+                moments[part], [self._table] * self._kernels.dim
+            )[:, self._where]
         return grams
 
     def add_volumes(self, rows: Array, moments: Array) -> None:
@@ -66,7 +66,9 @@ class NitscheBound:
                 members[~is_cut[members]],
             )
             wholes = (
-                np.bincount(rows[whole], minlength=len(keys)) * self._means * mesh.grid.spacing.prod()
+                np.bincount(rows[whole], minlength=len(keys))
+                * self._means
+                * mesh.grid.spacing.prod()
             )
             self._volumes[rows[whole]] += wholes[rows[whole], None, None] * (shift @ shift.T)
             for some in (cut[part] for part in chunks(len(cut), size * size)):

@@ -53,7 +53,9 @@ def _matrices(operator: MatrixFree, halo: Halo, interior: Intervals) -> Iterator
         shape = [len(table) for table in tables]
         for part in chunks(len(pairs), kernels.cell_nodes**2):
             pattern = Pattern(np.ones((1, 1)) if data is None else data[part], tables)
-            matrices = pairs_to_matrices(contracted([pattern], list(map(all_pairs, shape))), shape)
+            matrices = pairs_to_matrices(
+                contracted(kernels, [pattern], list(map(all_pairs, shape))), shape
+            )
             indices = unknowns.face_indices(halo.nodes, pairs[part], ghost.axis)
             for start in range(0, halo.nodes.size, stride):
                 yield indices + start, indices + start, matrices

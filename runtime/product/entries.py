@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import Array, apply_along, chunks, groups
+from ..base.arrays import Array, chunks, groups
 from ..base.graphs import looked_up, sum_rows
 from ..base.intervals import Intervals
+from ..base.native import Kernels
 from .matrixfree import MatrixFree
 from .terms import Pattern, for_each_component
 
@@ -18,22 +19,14 @@ def all_pairs(count: int) -> Pairs:
     return np.divmod(np.arange(count * count), count)
 
 
-def contracted(patterns: Sequence[Pattern], pairs: Sequence[Pairs]) -> Array:
-    """The patterns' sum at [cell, combination of one pair an axis], x fastest.
-
-    The last axis is the dear one, so all the patterns share one matrix product there.
-    """
-    stages: dict[bytes, list[Array]] = {}
-    for pattern in patterns:
-        *tables, last = (table[some] for table, some in zip(pattern.tables, pairs, strict=True))
-        data, stride = pattern.data, 1
-        for table in tables:
-            data, stride = apply_along(data, table, stride), stride * len(table)
-        stage = stages.setdefault(last.tobytes(), [last, data])
-        stage[1] = data if stage[1] is data else stage[1] + data
-    count = max(len(data) for _, data in stages.values())
-    both = np.hstack([np.broadcast_to(data, (count, data.shape[1])) for _, data in stages.values()])
-    return apply_along(both, np.hstack([last for last, _ in stages.values()]), stride)
+def contracted(kernels: Kernels, patterns: Sequence[Pattern], pairs: Sequence[Pairs]) -> Array:
+    """The patterns' sum at [cell, combination of one pair an axis], x fastest."""
+    return kernels.loops.contract(
+        [
+            (p.data, [table[some] for table, some in zip(p.tables, pairs, strict=True)])
+            for p in patterns
+        ]
+    )
 
 
 def pairs_to_matrices(entries: Array, shape: Sequence[int]) -> Array:
@@ -69,7 +62,9 @@ class CellEntries:
                 patterns = self._patterns(cells[alike[part]])
                 for i, couple in enumerate(couples):
                     some = [p for p in patterns if (p.test, p.trial) == couple]
-                    entries[alike[part], i] = contracted(some, by_axis) if some else 0.0
+                    entries[alike[part], i] = (
+                        contracted(self.operator.form.kernels, some, by_axis) if some else 0.0
+                    )
         return entries
 
     def _patterns(self, cells: Array) -> list[Pattern]:

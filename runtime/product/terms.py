@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
-from ..base.arrays import Array, apply_tensor, lagrange_values
+from ..base.arrays import Array, lagrange_values
 from ..base.native import Kernels
 
 
@@ -67,4 +67,4 @@ def moments_on_parent(kernels: Kernels, moments: Array, child: Array, factors: A
         lagrange_values(points, (c + points) / f).T for c, f in zip(child, factors, strict=True)
     ]
     sets = moments.reshape(-1, len(points) ** len(child))
-    return apply_tensor(sets, matrices).reshape(moments.shape)
+    return kernels.loops.apply_tensor(sets, matrices).reshape(moments.shape)

@@ -9,7 +9,6 @@ from ..base.progress import Progress
 from ..product.entries import CellEntries
 from .direct import SHIFT, SINGULAR_SHIFT
 from .failures import indefinite
-from .loops import loops
 from .neighbours import Neighbours
 
 _BYTES_AT_ONCE = 24 << 20  # of cells' entries
@@ -23,7 +22,7 @@ class BlockSolves:
     def __init__(self, entries: CellEntries, diagonal: Array, unit: float, progress: Progress):
         operator = entries.operator
         mesh, unknowns, kernels = operator.mesh, operator.unknowns, operator.form.kernels
-        self._loops, self._size = loops(kernels.isa), unknowns.components * kernels.cell_nodes
+        self._loops, self._size = kernels.loops, unknowns.components * kernels.cell_nodes
         halo = self._halo = unknowns.halo_of(mesh.cut)
         keys = mesh.cut.keys()  # tile by tile, so that blocks made together share their neighbours
         keys = keys[

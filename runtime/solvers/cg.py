@@ -11,7 +11,6 @@ from ..base.arrays import Array
 from ..base.progress import Progress
 from ..product.matrixfree import MatrixFree, combine
 from .failures import indefinite
-from .loops import loops
 from .nullspace import NullSpace
 
 _STEPS_AFTER_START = 2
@@ -110,7 +109,9 @@ def _iterate(
         for residual in cg_steps(operator, cycle, u, r):
             residuals.append(residual)
             best = len(residuals) - 1 if residual < residuals[best] else best
-            progress.show(f"iteration {len(residuals) - 1}, residual {residual:.1e} of {target:.1e}")
+            progress.show(
+                f"iteration {len(residuals) - 1}, residual {residual:.1e} of {target:.1e}"
+            )
             enough = residual <= goal and (len(residuals) >= fewest or residual <= 1e-6 * start)
             if enough or len(residuals) > min(maxiter, best + _PATIENCE):
                 break
@@ -136,5 +137,5 @@ def cg_steps(
         energy = operator.dot(p, z)
         if not (product > 0 and energy > 0):
             raise indefinite()
-        squared = loops(operator.form.kernels.isa).call("cg_step", len(r), product / energy, p, z, u, r)
+        squared = operator.form.kernels.loops.call("cg_step", len(r), product / energy, p, z, u, r)
         yield math.sqrt(operator.team.sum(squared))

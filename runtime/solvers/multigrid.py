@@ -84,7 +84,10 @@ class Multigrid(LinearOperator):
         else:
             self._start(u, r, depth + 1)
             level.coarse.residual(level.coarse_b, r, u)
-            r[:], first = level.coarse_b, math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b))
+            r[:], first = (
+                level.coarse_b,
+                math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b)),
+            )
             steps = cg_steps(level.coarse, partial(self._cycle, depth=depth + 1), u, r)
             for residual in islice(steps, int(os.environ.get("FM", 6))):
                 if residual <= first * float(os.environ.get("FR", 1e-2)):

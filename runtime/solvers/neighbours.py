@@ -40,7 +40,7 @@ class Neighbours:
         return self._entries.of(cells, self.pairs, self.couples).reshape(len(cells), self.row)
 
     def of(self, cells: Array) -> dict[str, Array]:
-        """As `block_list` in templates/solver/solver.h has them."""
+        """As `block_list` in templates/loops/loops.h has them."""
         mesh, sharing = self._mesh, self._mesh.sharing
         steps = (index_box([3] * mesh.grid.dim) - 1) @ mesh.lattice.strides
         asked, found = matches(

@@ -11,7 +11,6 @@ from ..product.entries import CellEntries
 from ..product.matrixfree import MatrixFree, combine
 from .blocks import BlockSolves
 from .failures import indefinite
-from .loops import loops
 from .strips import StripSolves
 
 _LANCZOS_STEPS = int(os.environ.get("LZ", 10))
@@ -24,7 +23,7 @@ class Smoother:
 
     def __init__(self, operator: MatrixFree, steps: int, strips: bool, progress: Progress) -> None:
         self._operator, self._steps, team = operator, steps, operator.team
-        self._loops, entries = loops(operator.form.kernels.isa), CellEntries(operator, sides=True)
+        self._loops, entries = operator.form.kernels.loops, CellEntries(operator, sides=True)
         diagonal = assembly.diagonal(operator, entries)
         with team.together():
             if not (diagonal > 0).all():

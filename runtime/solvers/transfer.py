@@ -7,7 +7,6 @@ from ..base.intervals import Intervals
 from ..base.native import Struct
 from ..space.unknowns import Unknowns
 from .families import Families
-from .loops import loops
 
 
 class Transfer:
@@ -15,7 +14,7 @@ class Transfer:
     Only where a cell or its parent is listed does it go cell by cell."""
 
     def __init__(self, fine: Unknowns, coarse: Unknowns, families: Families) -> None:
-        self._loops, self._components = loops(fine.kernels.isa), fine.components
+        self._loops, self._components = fine.kernels.loops, fine.components
         mesh, runs, self._cells = fine.mesh, fine.owned, None
         keys = (
             (mesh.listed & mesh.active | families.members).keys()
@@ -87,7 +86,7 @@ class _CellTransfer:
     def __init__(self, fine: Unknowns, coarse: Unknowns, families: Families) -> None:
         mesh, kernels = fine.mesh, fine.kernels
         self._loops, self._components, keys = (
-            loops(kernels.isa),
+            kernels.loops,
             fine.components,
             mesh.active.keys(),
         )

@@ -15,8 +15,21 @@ typedef struct {
 
 /* A stack of allocations. Running out of memory jumps back to the entry point. */
 typedef struct {
-  void **blocks;
-  size_t count, capacity;
+  void *block;  /* from the heap, or NULL */
+  size_t below; /* the pool's use before it */
+} Allocation;
+
+/* Under AddressSanitizer each allocation is the heap's, so that it has bounds. */
+#ifdef __SANITIZE_ADDRESS__
+enum { POOL_BYTES = 16 };
+#else
+enum { POOL_BYTES = 1 << 18 };
+#endif
+
+typedef struct {
+  Allocation *allocations;
+  char *pool;
+  size_t count, capacity, used;
   jmp_buf out_of_memory;
 } Arena;
 
@@ -26,22 +39,31 @@ static void *resize(Arena *arena, void *block, size_t bytes) {
   return result;
 }
 
-static void *allocate(Arena *arena, size_t bytes) {
+static inline void *allocate(Arena *arena, size_t bytes) {
   if (arena->count == arena->capacity) {
     arena->capacity = 2 * arena->capacity + 64;
-    arena->blocks = resize(arena, arena->blocks, arena->capacity * sizeof(void *));
+    arena->allocations = resize(arena, arena->allocations, arena->capacity * sizeof(Allocation));
+    if (!arena->pool) arena->pool = resize(arena, NULL, POOL_BYTES);
   }
-  void *block = resize(arena, NULL, bytes);
-  return arena->blocks[arena->count++] = block;
+  const size_t below = arena->used;
+  void *block = below + bytes < POOL_BYTES ? NULL : resize(arena, NULL, bytes);
+  if (!block) arena->used += (bytes + 15) / 16 * 16;
+  arena->allocations[arena->count++] = (Allocation){block, below};
+  return block ? block : arena->pool + below;
 }
 
 static void release(Arena *arena, size_t mark) {
-  while (arena->count > mark) free(arena->blocks[--arena->count]);
+  while (arena->count > mark) {
+    const Allocation last = arena->allocations[--arena->count];
+    if (last.block) free(last.block);
+    arena->used = last.below;
+  }
 }
 
 static void free_arena(Arena *arena) {
   release(arena, 0);
-  free(arena->blocks);
+  free(arena->allocations);
+  free(arena->pool);
 }
 
 #define NEW(arena, type, count) ((type *)allocate(arena, sizeof(type) * (size_t)(count)))
@@ -50,7 +72,7 @@ static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline int sign_of(double value) { return (value > 0) - (value < 0); }
 static inline int size_of(const Poly *f) { return f->n[0] * f->n[1] * f->n[2]; }
-static inline int lines_of(const Poly *f, int axis) { return size_of(f) / f->n[axis]; }
+static inline int lines_of(const Poly *f, int axis) { return f->n[axis == 0] * f->n[axis == 2 ? 1 : 2]; }
 
 static inline int stride_of(const Poly *f, int axis) {
   return axis == 0 ? 1 : axis == 1 ? f->n[0] : f->n[0] * f->n[1];
@@ -59,7 +81,10 @@ static inline int stride_of(const Poly *f, int axis) {
 /* The first coefficient of one of the lines along an axis. */
 static inline double *line_start(const Poly *f, int axis, int line) {
   const int stride = stride_of(f, axis);
-  return f->c + line / stride * stride * f->n[axis] + line % stride;
+  if (axis != 1) return f->c + (axis ? line : line * f->n[0]);
+  double *layer = f->c; /* a division would cost more than the work on the line */
+  for (; line >= stride; line -= stride) layer += stride * f->n[1];
+  return layer + line;
 }
 
 static Poly reshaped(Arena *arena, const Poly *f, int axis, int n) {

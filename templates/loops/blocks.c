@@ -1,24 +1,11 @@
 /* ---- Dense solves, one block a lane ---- */
 
-#include <math.h>
-#include <string.h>
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
-
-#ifndef LANES
-#define LANES 2
-#endif
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
-
-typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef float floats __attribute__((vector_size(4 * LANES)));
 typedef int16_t shorts __attribute__((vector_size(2 * LANES)));
 
 /* A batch is a line with its entries' size in bytes, then [node][lane] of indices, of the scales
  * of the columns, and of the squared scales of the rows, and then the rows in groups. */
-enum { LINE = 64, GROUP = 4 };
+enum { GROUP = 4 };
 /* How far rounding may move a preconditioned block from the identity, in Frobenius' norm. */
 static const double MOST_ROUNDING = 0.25;
 
@@ -28,8 +15,6 @@ INLINE int64_t batch_bytes(int size, int bytes) {
   const int64_t n = padded(size);
   return (LINE + LANES * (12 * n + bytes * n * (n + GROUP) / 2) + LINE - 1) / LINE * LINE;
 }
-
-INLINE vec *aligned(uint8_t *memory) { return (vec *)(memory + -(uintptr_t)memory % LINE); }
 
 int64_t factor_bytes(int size, int64_t count) { return (count + LANES - 1) / LANES * batch_bytes(size, 8); }
 

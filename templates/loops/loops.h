@@ -1,6 +1,6 @@
-/* ghostcut's solver library: the loops of the multigrid cycle, built for one instruction set. */
-#ifndef GHOSTCUT_SOLVER_H
-#define GHOSTCUT_SOLVER_H
+/* ghostcut's loop library: those of set-up and of the multigrid cycle, built for one instruction set. */
+#ifndef GHOSTCUT_LOOPS_H
+#define GHOSTCUT_LOOPS_H
 
 #include <stdint.h>
 
@@ -9,6 +9,39 @@ extern "C" {
 #endif
 
 /* Declarations */
+/* Tensors that are `stride` apart, x fastest, with a rows x columns matrix for each axis. */
+typedef struct {
+  const double *data;
+  int64_t stride;
+  int rows[3], columns[3];
+  const double *tables[3];
+} tensor_term;
+
+/* The terms' sum. `work` holds a line and 3 `largest` vectors, where no stage exceeds `largest`. */
+void contract_tensors(int dim, int64_t count, int terms, const tensor_term *term, int64_t largest,
+                      double *sums, uint8_t *work);
+
+/* Segments along the axes on the unit cell, each with a weight and a length, and a 1D rule. */
+typedef struct {
+  const double *starts, *sizes;
+  const int8_t *axes;
+  int order;
+  const double *nodes, *shares;
+} column_list;
+
+/* For each cell, sums += weights . basis + gradient_weights . grad basis, for the Lagrange basis on
+ * n <= 17 nodes. gradient_weights, and the values at the columns' points, may be NULL. */
+int64_t summing_bytes(void);
+void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                     const double *points, const double *weights, const double *gradient_weights,
+                     double *sums, uint8_t *work);
+void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                      const column_list *columns, const double *values, double *sums, uint8_t *work);
+
+/* The true coordinates of the columns' points, at [axis][point]. */
+void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const column_list *columns,
+                        const int64_t *corners, const double *lower, const double *spacing, double *axes);
+
 /* The smoother's blocks, as sums of cells' entries. A row of `entries` has `couples` tensors,
  * each with `pairs` pairs of 1D functions an axis; the first and the last are the end nodes'. */
 typedef struct {

@@ -1,0 +1,59 @@
+"""Compiled loops that suit any degree: small tensor contractions, and sums over points."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from codegen.cache import load
+from codegen.isa import Isa
+from codegen.library import LoopLibrary
+
+from .arrays import Array
+from .calls import Library
+
+Contraction = tuple[Array, Sequence[Array]]  # flattened tensors, and a matrix an axis, x first
+
+
+class Loops(Library):
+    def __init__(self, isa: Isa) -> None:
+        super().__init__(load(LoopLibrary(isa)))
+        self._lanes = isa.lanes
+
+    def apply_tensor(self, tensors: Array, matrices: Sequence[Array]) -> Array:
+        return self.contract([(tensors, matrices)])
+
+    def contract(self, terms: Sequence[Contraction]) -> Array:
+        """The sum of the terms. One that has a single tensor gives it to all."""
+        count, dim = max(len(tensors) for tensors, _ in terms), len(terms[0][1])
+        arrays = [
+            [np.ascontiguousarray(a, float) for a in (data, *tables)] for data, tables in terms
+        ]
+        fields, largest = [], 1
+        for data, *tables in arrays:
+            rows, columns = zip(*(table.shape for table in tables), strict=True)
+            assert data.shape[1] == math.prod(columns) and len(data) in (1, count)
+            largest = max(largest, *(math.prod(rows[:a] + columns[a:]) for a in range(dim + 1)))
+            stride = data.shape[1] * (len(data) > 1)
+            fields.append(
+                (self.pointer(data), stride, rows, columns, list(map(self.pointer, tables)))
+            )
+        sums, work = (
+            np.empty((count, math.prod(rows))),
+            np.empty(64 + 24 * self._lanes * largest, "u1"),
+        )
+        listed = self.ffi.new("tensor_term[]", fields)
+        self.call("contract_tensors", dim, count, len(terms), listed, largest, sums, work)
+        return sums
+
+    def sum_basis(self, over: str, dim: int, nodes: Array, offsets: Array, *rule: Any) -> Array:
+        """For each cell, the Lagrange basis on `nodes` summed over its "points" or "columns"."""
+        sums = np.zeros((len(offsets) - 1, len(nodes) ** dim))
+        work = np.empty(self.call("summing_bytes"), np.uint8)
+        self.call(f"sum_over_{over}", dim, len(nodes), nodes, len(sums), offsets, *rule, sums, work)
+        return sums
+
+
+loops_for = cache(Loops)

@@ -1,0 +1,150 @@
+/* ---- Sums of a tensor Lagrange basis over a cell's points: one point a lane ---- */
+
+enum { MOST_POINTS = 17, BATCHES = 128 / LANES };
+
+typedef struct {
+  int n;
+  double nodes[MOST_POINTS], scales[MOST_POINTS];
+} Basis;
+
+/* [axis][batch][function]. Slopes are used only for gradients, with their weights in them. */
+typedef struct {
+  vec value[3][BATCHES][MOST_POINTS], slope[3][BATCHES][MOST_POINTS];
+} Factors;
+
+static Basis basis_on(int n, const double *nodes) {
+  Basis basis = {.n = n};
+  for (int i = 0; i < n; ++i) {
+    double product = 1.0;
+    for (int j = 0; j < n; ++j) product *= i == j ? 1.0 : nodes[i] - nodes[j];
+    basis.nodes[i] = nodes[i], basis.scales[i] = 1 / product;
+  }
+  return basis;
+}
+
+/* Each function is the product of the factors before its node and of those after it. */
+INLINE void basis_at(const Basis *basis, int n, vec x, vec weight, vec *value, vec *slope) {
+  vec product = weight, derivative = {0};
+  for (int i = 0; i < n; ++i) {
+    value[i] = product * basis->scales[i];
+    if (slope) slope[i] = derivative * basis->scales[i], derivative = derivative * (x - basis->nodes[i]) + product;
+    product *= x - basis->nodes[i];
+  }
+  product = (vec){0} + 1.0, derivative = (vec){0};
+  for (int i = n - 1; i >= 0; --i) {
+    if (slope) slope[i] = slope[i] * product + value[i] * derivative, derivative = derivative * (x - basis->nodes[i]) + product;
+    value[i] *= product;
+    product *= x - basis->nodes[i];
+  }
+}
+
+/* Entry `at` of each of `live` records of `size` numbers, and zeros after them. */
+INLINE vec gather(const double *records, int size, int at, int live) {
+  vec a = {0};
+  if (live >= LANES) {
+    UNROLL
+    for (int lane = 0; lane < LANES; ++lane) a[lane] = records[lane * size + at];
+  } else {
+    for (int lane = 0; lane < live; ++lane) a[lane] = records[lane * size + at];
+  }
+  return a;
+}
+
+INLINE double sum_of_lanes(vec a) {
+  typedef double pair __attribute__((vector_size(16)));
+  union { vec whole; pair part[LANES / 2]; } b = {a};
+  UNROLL
+  for (int i = 1; i < LANES / 2; ++i) b.part[0] += b.part[i];
+  return b.part[0][0] + b.part[0][1];
+}
+
+/* The last axis has the weights: in its values, or with `gradients` in its slopes. */
+INLINE void add_sized(int dim, int n, int batches, const Factors *f, int gradients, double *sums) {
+  for (int z = 0; z < (dim == 3 ? n : 1); ++z)
+    for (int y = 0; y < n; ++y, sums += n) {
+      vec sum[MOST_POINTS];
+      for (int x = 0; x < n; ++x) sum[x] = (vec){0};
+      for (int b = 0; b < batches; ++b) {
+        const vec across = dim == 3 ? f->value[1][b][y] * f->value[2][b][z] : f->value[1][b][y];
+        vec rest = gradients ? f->slope[1][b][y] : across;
+        if (gradients && dim == 3) rest = rest * f->value[2][b][z] + f->value[1][b][y] * f->slope[2][b][z];
+        for (int x = 0; x < n; ++x) sum[x] += rest * f->value[0][b][x];
+        for (int x = 0; gradients && x < n; ++x) sum[x] += across * f->slope[0][b][x];
+      }
+      for (int x = 0; x < n; ++x) sums[x] += sum_of_lanes(sum[x]);
+    }
+}
+
+static void add_products(int dim, int n, int batches, const Factors *f, int gradients, double *sums) {
+#define SIZED(n) case n: if (gradients) add_sized(3, n, batches, f, 1, sums); else add_sized(3, n, batches, f, 0, sums); break;
+  switch (dim == 3 ? n : 0) {
+    SIZED(3) SIZED(4) SIZED(5) SIZED(7) SIZED(9)
+    default: add_sized(dim, n, batches, f, gradients, sums);
+  }
+#undef SIZED
+}
+
+void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                     const double *points, const double *weights, const double *gradient_weights,
+                     double *sums, uint8_t *work) {
+  const Basis basis = basis_on(n, nodes);
+  const vec one = (vec){0} + 1.0;
+  Factors *f = (Factors *)aligned(work);
+  for (int64_t cell = 0; cell < cells; ++cell, sums += dim == 3 ? n * n * n : n * n)
+    for (int64_t q = offsets[cell], b = 0; q < offsets[cell + 1]; q += LANES) {
+      const int live = (int)(offsets[cell + 1] - q < LANES + 1 ? offsets[cell + 1] - q : LANES + 1);
+      const vec weight = gather(weights + q, 1, 0, live);
+      for (int a = 0; a < dim; ++a) {
+        const vec x = gather(points + q * dim, dim, a, live);
+        vec *value = f->value[a][b], *slope = f->slope[a][b];
+        if (!gradient_weights) {
+          basis_at(&basis, n, x, a == dim - 1 ? weight : one, value, NULL);
+          continue;
+        }
+        const vec along = gather(gradient_weights + q * dim, dim, a, live), plain = a == dim - 1 ? weight : (vec){0};
+        basis_at(&basis, n, x, one, value, slope);
+        for (int i = 0; i < n; ++i) slope[i] = slope[i] * along + value[i] * plain;
+      }
+      if (++b == BATCHES || live <= LANES) add_products(dim, n, (int)b, f, gradient_weights != NULL, sums), b = 0;
+    }
+}
+
+void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                      const column_list *columns, const double *values, double *sums, uint8_t *work) {
+  const Basis basis = basis_on(n, nodes);
+  const vec one = (vec){0} + 1.0;
+  Factors *f = (Factors *)aligned(work);
+  for (int64_t cell = 0; cell < cells; ++cell, sums += dim == 3 ? n * n * n : n * n)
+    for (int64_t q = offsets[cell], b = 0; q < offsets[cell + 1]; q += LANES) {
+      const int live = (int)(offsets[cell + 1] - q < LANES + 1 ? offsets[cell + 1] - q : LANES + 1);
+      vec is_along[3] = {{0}}, start[3], from = {0}, along[MOST_POINTS], term[MOST_POINTS];
+      for (int lane = 0; lane < LANES; ++lane) is_along[lane < live ? columns->axes[q + lane] : 0][lane] = 1.0;
+      for (int a = 0; a < dim; ++a) start[a] = gather(columns->starts + q * dim, dim, a, live), from += is_along[a] * start[a];
+      const vec weight = gather(columns->sizes + 2 * q, 2, 0, live), length = gather(columns->sizes + 2 * q, 2, 1, live);
+      for (int i = 0; i < n; ++i) along[i] = (vec){0};
+      for (int p = 0; p < columns->order; ++p) {
+        const vec value = values ? gather(values + q * columns->order, columns->order, p, live) : one;
+        basis_at(&basis, n, from + length * columns->nodes[p], weight * columns->shares[p] * value, term, NULL);
+        for (int i = 0; i < n; ++i) along[i] += term[i];
+      }
+      for (int a = 0; a < dim; ++a) {
+        basis_at(&basis, n, start[a], one - is_along[a], term, NULL);
+        for (int i = 0; i < n; ++i) f->value[a][b][i] = term[i] + is_along[a] * along[i];
+      }
+      if (++b == BATCHES || live <= LANES) add_products(dim, n, (int)b, f, 0, sums), b = 0;
+    }
+}
+
+int64_t summing_bytes(void) { return LINE + (int64_t)sizeof(Factors); }
+
+void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const column_list *columns,
+                        const int64_t *corners, const double *lower, const double *spacing, double *axes) {
+  const int order = columns->order;
+  for (int a = 0; a < dim; ++a)
+    for (int64_t cell = 0; cell < cells; ++cell)
+      for (int64_t q = offsets[cell]; q < offsets[cell + 1]; ++q, axes += order) {
+        const double start = lower[a] + spacing[a] * ((double)corners[cell * dim + a] + columns->starts[q * dim + a]);
+        const double length = columns->axes[q] == a ? spacing[a] * columns->sizes[2 * q + 1] : 0.0;
+        for (int p = 0; p < order; ++p) axes[p] = start + length * columns->nodes[p];
+      }
+}
