@@ -70,7 +70,9 @@ def _libraries(options: argparse.Namespace) -> list[Library]:
     forms = dict.fromkeys(map(str.strip, options.forms.split(",") if options.forms else []))
     if unknown := [name for name in forms if name not in FORMS]:
         raise ValueError(f"--forms must be of {', '.join(FORMS)}, not {unknown[0]!r}")
-    libraries = [] if options.no_compile else list(SHARED_LIBRARIES)
+    libraries = (
+        [] if options.no_compile else [*SHARED_LIBRARIES, *map(LoopLibrary, dict.fromkeys(isas))]
+    )
     # Slowest first, so that no long build starts last.
     for degree, dim, isa in product(reversed(degrees), reversed(dims), dict.fromkeys(isas)):
         spec = KernelSpec(dim, degree)

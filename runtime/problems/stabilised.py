@@ -17,8 +17,8 @@ from .nitsche import NitscheBound
 from .survey import Survey
 
 # The weights g of the faces and q of the high modes, by degree.
-_FACE_WEIGHTS = (0.1, 0.1, 0.1, 0.05, 0.03, 0.03, 0.02, 0.02)
-_MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.01, 0.005, 0.005, 0.003, 0.003)
+_FACE_WEIGHTS = (0.1, 0.1, 0.05, 0.03, 0.01, 0.005, 0.003, 0.003)
+_MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.02, 0.01, 0.005, 0.003, 0.003)
 # Nothing but its own volume holds a polynomial on a speck or a thin sheet, and that by less than
 # rounding. So this much of the whole cell is added there, relative to the piece's own share.
 _FLOOR, _LEAST_FLOOR = float(os.environ.get("FL", 1e-10)), 1e-15

@@ -8,7 +8,7 @@ from ..base.errors import SolverError
 def indefinite(point: Array | None = None) -> SolverError:
     where = "" if point is None else f" near {checks.show(point)}"
     return SolverError(
-        f"the operator is indefinite or singular{where}: reaction is too far below zero, or "
-        "CutOperator's nitsche or ghost_penalty is too small for the shape there. Raise them, "
-        "use more cells, or use Diffusion, which chooses its own"
+        f"the operator is indefinite or singular{where}: reaction is too far below zero, or for "
+        "CutOperator the grid is too coarse for the shape there, or nitsche or ghost_penalty is "
+        "too small. Raise them, use more cells, or use Diffusion, which chooses its own"
     )

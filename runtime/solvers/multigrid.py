@@ -75,7 +75,7 @@ class Multigrid(LinearOperator):
         return True
 
     def _start(self, x: Array, b: Array, depth: int) -> None:
-        """Smoothing from zero stirs up what is slowest to converge. A coarse solution has little."""
+        """Smoothing from zero stirs up the slowest modes. A coarse solution has few of them."""
         level = self._levels[depth]
         u, r = np.empty((2, level.coarse.size))
         level.transfer.restrict(r, b)

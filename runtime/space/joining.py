@@ -78,7 +78,7 @@ def join_parts(
     if not split:
         keys = np.where(keys >= 0, keys % lattice.sheet, -1)
         mesh = Mesh(cutter.grid, team, partition, interior, Intervals.of(keys[cut]))
-        glued_at = _glued_at(mesh, graph, Intervals.of(near))
+        glued_at = _glued_at(mesh, graph, near, sizes)
         return Joined(mesh, _copies(lattice, parts, keys), np.ones(mesh.cut.size), glued_at)
     support = _support(graph, near, sizes)
     renamed, links = _tidied(graph, near, sizes, areas)
@@ -180,8 +180,9 @@ def _tidied(graph: CellGraph, keys: Array, sizes: Array, areas: Array) -> tuple[
     return renamed, joined
 
 
-def _glued_at(mesh: Mesh, graph: CellGraph, cut: Intervals) -> Array | None:
-    pairs = np.unique(find_sharing(graph, cut).apart, axis=0)
+def _glued_at(mesh: Mesh, graph: CellGraph, keys: Array, sizes: Array) -> Array | None:
+    pairs = np.unique(find_sharing(graph, Intervals.of(keys)).apart, axis=0)
+    pairs = pairs[(looked_up(pairs, keys, sizes, 1.0) > 1e-9).all(axis=1)]  # not only rounding
     pairs = pairs[mesh.active.contains(pairs[:, 0] % mesh.lattice.sheet)]
     pairs = pairs[:: len(pairs) // 1000 + 1]  # a gap has many, and one is enough
     far = pairs[~graph.are_near(pairs, _APART_STEPS)][:1]

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...base.arrays import Array, offsets_of
 from ...base.native import Kernels
-from ..cutter import Openings
+from ..cutter import Function, Openings
 from ..rules import Rule, SurfaceRule
+from ..weighted import by_moments
 from .bins import Bins
 from .native import Workspace, gauss_rules
 
@@ -26,7 +27,6 @@ class FacetParts:
         self.lost_order = np.zeros(len(index), bool)
         rows, faces, places = self._work.results("OPENINGS", "part", "face", "point")
         self.openings = Openings(rows, faces, places[:, : self.grid.dim])
-        self.volume_is_exact = self.grid.dim == 2
 
     def _workspace(self) -> Workspace:
         return self._work or self._bins.cut(self._asked)
@@ -40,10 +40,17 @@ class FacetParts:
         moments *= self.grid.spacing.prod()
         return moments
 
+    def integrate(self, kernels: Kernels, basis: str, function: Function) -> Array:
+        if self.grid.dim == 3:
+            return by_moments(self, kernels, basis, function)
+        rule = self.volume
+        weights = rule.weights * function(rule.axes)
+        return kernels.integrate(basis, rule.offsets, rule.points, weights)
+
     @property
     def volume(self) -> Rule:
         k = self._degree
-        return self._volume(self._points or (2 * k + 1 if self.volume_is_exact else k + 2))
+        return self._volume(self._points or (2 * k + 1 if self.grid.dim == 2 else k + 2))
 
     def _volume(self, count: int) -> Rule:
         work, grid = self._workspace(), self.grid
