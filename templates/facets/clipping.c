@@ -161,8 +161,9 @@ static polygon make_polygon(workspace *work, const ring *shape, vector origin, i
   corner *corners = work->corners.at + made.first;
   for (int i = 0; i < made.count; ++i) {
     const vector point = plus(minus(shape->at[i], origin), 0, (vector){{0}}); /* no -0 */
-    corners[i] = (corner){point, (int32_t)number, sides_at(point)};
+    corners[i] = (corner){point, (int32_t)number, 1, (int16_t)sides_at(point)};
   }
+  corners[made.count - 1].step = (int16_t)(1 - made.count);
   int all = 63;
   for (int i = 0, at_first = corners[0].sides; i < made.count; ++i) {
     corners[i].sides &= i + 1 < made.count ? corners[i + 1].sides : at_first;

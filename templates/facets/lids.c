@@ -49,17 +49,21 @@ static int ascending(const void *a, const void *b) {
   return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
+/* In order. A few are ranked by counting, which has no branch to mispredict. */
 static void find_levels(workspace *work) {
   const int64_t count = 2 * work->segments.count;
   RESIZE(work, numbers, count);
-  double *levels = work->numbers.at;
-  for (int64_t i = 0; i < count; ++i) {
-    const double v = work->segments.at[i / 2].v[i % 2];
-    int64_t j = i;
-    for (; count <= 64 && j && levels[j - 1] > v; --j) levels[j] = levels[j - 1];
-    levels[j] = v;
-  }
+  double few[64], *levels = work->numbers.at, *found = count <= 64 ? few : levels;
+  for (int64_t i = 0; i < count; ++i) found[i] = work->segments.at[i / 2].v[i % 2];
   if (count > 64) qsort(levels, (size_t)count, sizeof *levels, ascending);
+  uint64_t taken = 0;
+  for (int64_t i = 0; i < count && count <= 64; ++i) {
+    int64_t rank = 0;
+    for (int64_t j = 0; j < count; ++j) rank += few[j] < few[i];
+    rank += __builtin_ctzll(~taken >> rank); /* past its equals */
+    taken |= UINT64_C(1) << rank;
+    levels[rank] = few[i];
+  }
 }
 
 /* From left to right. Where two coincide the one that closes is first, so a crack stays one. */
@@ -93,20 +97,21 @@ static void add_lid(workspace *work, int side, int32_t leaf, const double *left,
   const int64_t first = work->corners.count;
   RESIZE(work, corners, first + 4);
   corner *corners = work->corners.at + first;
-  corners[0] = (corner){on_side(side, left[0], v[0]), 0, 0};
-  corners[side % 2 ? 1 : 3] = (corner){on_side(side, right[0], v[0]), 0, 0};
-  corners[2] = (corner){on_side(side, right[1], v[1]), 0, 0};
-  corners[side % 2 ? 3 : 1] = (corner){on_side(side, left[1], v[1]), 0, 0};
+  corners[0] = (corner){.at = on_side(side, left[0], v[0])};
+  corners[side % 2 ? 1 : 3] = (corner){.at = on_side(side, right[0], v[0])};
+  corners[2] = (corner){.at = on_side(side, right[1], v[1])};
+  corners[side % 2 ? 3 : 1] = (corner){.at = on_side(side, left[1], v[1])};
   vector normal = {{0}};
   normal.x[side / 2] = side % 2 ? 1 : -1;
   APPEND(work, polygons, {first, 4, {leaf, leaf}, side, 0, normal, times(area, normal)});
 }
 
-/* A trapezoid belongs to the opening of one that it stands on, among the first `below` spans. */
-static void add_to_opening(workspace *work, int side, int64_t below, const double *left,
-                           const double *right, const double v[2], double area, double rounding) {
+/* A trapezoid belongs to the opening of one that it stands on, among spans `first` to `last`. */
+static void add_to_opening(workspace *work, int side, int64_t first, int64_t last,
+                           const double *left, const double *right, const double v[2], double area,
+                           double rounding) {
   int64_t number = work->openings.count;
-  for (int64_t i = 0; i < below; ++i) {
+  for (int64_t i = first; i < last; ++i) {
     const span under = work->spans.at[i];
     if (least(under.right, right[0]) - most(under.left, left[0]) > rounding) number = under.opening;
   }
@@ -129,7 +134,7 @@ static void add_lids(workspace *work, const facet_mesh *mesh, const int64_t *cel
   const int64_t first_opening = work->openings.count;
   find_levels(work);
   RESIZE(work, spans, 0);
-  for (int64_t level = 0; level + 1 < work->numbers.count; ++level) {
+  for (int64_t level = 0, first_below = 0; level + 1 < work->numbers.count; ++level) {
     const double *v = work->numbers.at + level, *left = NULL;
     if (v[0] == v[1]) continue;
     find_rungs(work, v);
@@ -143,11 +148,10 @@ static void add_lids(workspace *work, const facet_mesh *mesh, const int64_t *cel
       const double area = ((right[0] - left[0]) + (right[1] - left[1])) * (v[1] - v[0]) / 2;
       if (area > 0) add_lid(work, side, on_box ? mesh->walls[side] : -1, left, right, v, area);
       if (area > 0 && !on_box)
-        add_to_opening(work, side, below, left, right, v, area, mesh->rounding);
+        add_to_opening(work, side, first_below, below, left, right, v, area, mesh->rounding);
       left = NULL;
     }
-    work->spans.count -= below;
-    memmove(work->spans.at, work->spans.at + below, (size_t)work->spans.count * sizeof(span));
+    first_below = below;
   }
   int64_t kept = first_opening;
   for (int64_t i = first_opening; i < work->openings.count; ++i)

@@ -34,8 +34,11 @@ INLINE void add_series(const triangles *batch, int n, lanes *restrict series, la
 }
 
 #if defined(__x86_64__)
-__attribute__((target("avx2"))) static void add_wide_series(const triangles *batch, int n,
-                                                            lanes *series, lanes *sums) {
+#if !defined(__clang__)
+__attribute__((optimize("fp-contract=fast")))
+#endif
+__attribute__((target("avx2,fma"))) static void add_wide_series(const triangles *batch, int n,
+                                                                lanes *series, lanes *sums) {
   add_series(batch, n, series, sums);
 }
 #endif
@@ -44,7 +47,7 @@ static void flush(triangles *batch, int n, lanes *series, lanes *sums) {
   for (int i = batch->count; i < LANES; ++i) batch->weights[i] = 0;
   batch->count = 0;
 #if defined(__x86_64__)
-  if (__builtin_cpu_supports("avx2")) {
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     add_wide_series(batch, n, series, sums);
     return;
   }

@@ -23,40 +23,37 @@ INLINE uint64_t hash_point(vector point) {
   return sum ^ sum >> 29;
 }
 
-INLINE vector edge_end(const workspace *work, const corner *start) {
-  const polygon *shape = &work->loose.at[start->polygon];
-  const corner *first = work->corners.at + shape->first;
-  return first[after((int)(start - first), shape->count)].at;
-}
+INLINE vector edge_end(const corner *start) { return start[start->step].at; }
 
 static void link_edges(workspace *work, const corner *corners, int32_t count) {
   int bits = 4;
-  while ((INT64_C(1) << bits) < 2 * (int64_t)count) ++bits;
+  while ((INT64_C(1) << bits) < 4 * (int64_t)count) ++bits;
   RESIZE(work, table, INT64_C(1) << bits);
   RESIZE(work, links, count);
   int32_t *table = work->table.at;
   edge_link *links = work->links.at;
   memset(table, -1, sizeof *table << bits);
+  for (int32_t i = 0; i < count; ++i) links[i].hash = hash_point(corners[i].at);
   for (int32_t i = 0; i < count; ++i) {
-    const vector a = corners[i].at, b = edge_end(work, &corners[i]);
-    uint64_t slot = (hash_point(a) + hash_point(b)) * 0x9E3779B97F4A7C15u >> (64 - bits);
+    const corner *own = &corners[i];
+    const uint64_t hash = links[i].hash + links[i + own->step].hash;
+    uint64_t slot = hash * 0x9E3779B97F4A7C15u >> (64 - bits);
     for (; table[slot] >= 0; slot = (slot + 1) & (uint64_t)(work->table.count - 1)) {
       const corner *other = &corners[table[slot]];
-      if (same(other->at, b) ? same(edge_end(work, other), a)
-                             : same(other->at, a) && same(edge_end(work, other), b))
-        break;
+      if (same(other->at, edge_end(own)) && same(edge_end(other), own->at)) break;
+      if (same(other->at, own->at) && same(edge_end(other), edge_end(own))) break;
     }
     if (table[slot] < 0) links[table[slot] = i].next = -1;
     const int32_t first = table[slot], next = links[first].next;
     links[first].next = i;
-    links[i] = (edge_link){first, next};
+    links[i].first = first, links[i].next = next;
   }
 }
 
 /* Where shells touch along an edge: the polygon met first on turning through the domain. */
 static int32_t next_around(const workspace *work, const corner *corners, int32_t own) {
   const vector normal = work->loose.at[corners[own].polygon].normal;
-  const vector edge = unit(minus(edge_end(work, &corners[own]), corners[own].at));
+  const vector edge = unit(minus(edge_end(&corners[own]), corners[own].at));
   double smallest = INFINITY;
   int32_t best = own;
   for (int32_t i = work->links.at[own].first; i >= 0; i = work->links.at[i].next) {

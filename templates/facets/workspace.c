@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
   vector at;
   int32_t polygon;
-  int32_t sides; /* the cell's faces that hold the edge to the next corner, a bit for each */
+  int16_t step;  /* to the next corner */
+  int16_t sides; /* the cell's faces that hold the edge to it, a bit for each */
 } corner;
 
 /* Convex, and anticlockwise seen from outside. */
@@ -29,6 +30,7 @@ typedef struct {
 } polygon;
 
 typedef struct {
+  uint64_t hash;
   int32_t first, next; /* among the corners whose edges have the same two ends */
 } edge_link;
 
@@ -147,6 +149,6 @@ INLINE int longest_axis(vector a) {
   return fabs(a.x[2]) > fabs(a.x[axis]) ? 2 : axis;
 }
 INLINE int same(vector a, vector b) {
-  return a.x[0] == b.x[0] && a.x[1] == b.x[1] && a.x[2] == b.x[2];
+  return (a.x[0] == b.x[0]) & (a.x[1] == b.x[1]) & (a.x[2] == b.x[2]);
 }
 INLINE int after(int i, int count) { return i + 1 < count ? i + 1 : 0; }
