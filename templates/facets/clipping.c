@@ -111,7 +111,8 @@ INLINE int is_flat(const ring *shape, int axis, double plane) {
   for (int64_t layer = range.first < lowest ? lowest : range.first;                        \
        layer < count && (layer <= range.last || layer < 0); ++layer)
 
-static void bin_face(workspace *work, const facet_mesh *mesh, const int64_t *strides, int64_t face) {
+static void bin_face(workspace *work, const facet_mesh *mesh, const int64_t *strides,
+                     int64_t face) {
   ring whole, scratch[3][2];
   vector normal;
   if (!load_face(mesh, face, &whole, &normal)) return;

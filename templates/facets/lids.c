@@ -155,6 +155,7 @@ static void add_lids(workspace *work, const facet_mesh *mesh, const int64_t *cel
   }
   int64_t kept = first_opening;
   for (int64_t i = first_opening; i < work->openings.count; ++i)
-    if (work->openings.at[i].area > mesh->rounding) work->openings.at[kept++] = work->openings.at[i];
+    if (work->openings.at[i].area > mesh->rounding)
+      work->openings.at[kept++] = work->openings.at[i];
   work->openings.count = kept;
 }

@@ -14,7 +14,8 @@ typedef struct {
 } triangles;
 
 /* sums is [n][n][n + 1]. series is [n + 1][n + 1][3], and holds one layer of z after zeros. */
-INLINE void add_series(const triangles *batch, int n, lanes *restrict series, lanes *restrict sums) {
+INLINE void add_series(const triangles *batch, int n, lanes *restrict series,
+                       lanes *restrict sums) {
   const lanes(*at)[3] = (const lanes(*)[3])batch->corners;
   const int row = 3 * (n + 1);
   memset(series, 0, (size_t)(row * (n + 1)) * sizeof *series);
@@ -56,7 +57,8 @@ static void flush(triangles *batch, int n, lanes *series, lanes *sums) {
 }
 
 /* The antiderivative vanishes at the box's upper end, so lids there add nothing. */
-static void sum_series(const workspace *work, const part *piece, int n, lanes *series, lanes *sums) {
+static void sum_series(const workspace *work, const part *piece, int n, lanes *series,
+                       lanes *sums) {
   triangles batch = {0};
   double scale[3];
   for (int a = 0; a < 3; ++a) scale[a] = 2 / (piece->upper[a] - piece->lower[a]);

@@ -77,7 +77,8 @@ static void chain_groups(workspace *work) {
   }
 }
 
-static void cut_cell(workspace *work, const facet_mesh *mesh, const cell_list *cells, int64_t index) {
+static void cut_cell(workspace *work, const facet_mesh *mesh, const cell_list *cells,
+                     int64_t index) {
   const int64_t *cell = cells->cells + 3 * index;
   RESIZE(work, loose, 0);
   for (int64_t i = cells->starts[index]; i < cells->stops[index]; ++i)
@@ -107,8 +108,12 @@ static void cut_cell(workspace *work, const facet_mesh *mesh, const cell_list *c
 int cut_cells(workspace *work, const facet_mesh *mesh, const cell_list *cells) {
   if (setjmp(work->out_of_memory)) return -1;
   work->dim = mesh->dim;
-  work->parts.count = work->openings.count = work->corners.count = 0;
-  RESIZE(work, polygons, 0);
+  /* Room for the usual case at once, since growing would copy. */
+  int64_t usual = 16 * cells->count;
+  for (int64_t i = 0; i < cells->count; ++i) usual += cells->stops[i] - cells->starts[i];
+  RESIZE(work, polygons, usual);
+  RESIZE(work, corners, 4 * usual);
+  work->parts.count = work->openings.count = work->corners.count = work->polygons.count = 0;
   for (int64_t index = 0; index < cells->count; ++index) cut_cell(work, mesh, cells, index);
   return 0;
 }

@@ -25,7 +25,8 @@ static quadrilateral quadrilateral_at(const gauss_rules *rules, const corner *co
 
 INLINE vector point_in(const gauss_rules *rules, const quadrilateral *shape, int i, int j,
                        vector normal, double *weight) {
-  const int at_u = shape->counts[0] * rules->stride + i, at_v = shape->counts[1] * rules->stride + j;
+  const int at_u = shape->counts[0] * rules->stride + i;
+  const int at_v = shape->counts[1] * rules->stride + j;
   const double s = rules->points[at_u], t = rules->points[at_v];
   const vector u = plus(shape->u, t, shape->twist), v = plus(shape->v, s, shape->twist);
   *weight = rules->weights[at_u] * rules->weights[at_v] * most(inner(cross(u, v), normal), 0);
@@ -43,10 +44,10 @@ INLINE void put(surface_points *out, vector point, double weight, vector normal,
                 const int32_t *leaves) {
   const int64_t q = out->count++;
   if (!out->points) return;
-  for (int a = 0; a < out->dim; ++a) {
-    out->points[q * out->dim + a] = point.x[a];
-    out->normals[q * out->dim + a] = normal.x[a];
-  }
+  double *to_point = out->points + q * out->dim, *to_normal = out->normals + q * out->dim;
+  to_point[0] = point.x[0], to_normal[0] = normal.x[0];
+  to_point[1] = point.x[1], to_normal[1] = normal.x[1];
+  if (out->dim == 3) to_point[2] = point.x[2], to_normal[2] = normal.x[2];
   out->weights[q] = weight;
   memcpy(out->leaves + 2 * q, leaves, 2 * sizeof *leaves);
 }
@@ -151,7 +152,8 @@ static void sample_columns(workspace *work, const gauss_rules *rules, int64_t ro
       const double share = points[at[i]] + 1e-11 * GENERIC.x[a]; /* off the lids' seams */
       line.origin.x[a] = piece->lower[a] + share * (piece->upper[a] - piece->lower[a]);
     }
-    find_crossings(work, work->polygons.at + piece->first, piece->last - piece->first, &line, -1, 0);
+    const polygon *shapes = work->polygons.at + piece->first;
+    find_crossings(work, shapes, piece->last - piece->first, &line, -1, 0);
     for (int64_t j = 1; j < work->crossings.count; j += 2) {
       const double start = work->crossings.at[j - 1].at, size = work->crossings.at[j].at - start;
       for (int i = 0; i < n; ++i)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from facet_cases import brick, count_pieces, globe, hollow, loop, measures, solid, survey, voxels
-from helpers import cube, quadratic_error
+from helpers import cube, python, quadratic_error, succeeds
 from scipy import ndimage
 
-from runtime import Box, CutOperator, Dirichlet, Grid, Neumann, Scan, solve
+from runtime import Box, CutOperator, Diffusion, Dirichlet, Grid, Neumann, Scan, solve
 from runtime.base.arrays import gauss_rule, lagrange_values, tensor_product
 from runtime.cutting.choose import make_cutter
 from runtime.cutting.facets import cutter as facet_cutter
@@ -206,3 +206,32 @@ def test_overlapping_shells_and_hopeless_grids_are_refused():
         CutOperator(cube(3, 100_000), solid(brick([-0.7] * 3, [0.3] * 3)), 1)
     with pytest.raises(ValueError, match="empty"):
         CutOperator(cube(3, 4), Scan(np.zeros((3, 3, 3), bool)), 1)
+
+
+@pytest.mark.slow
+def test_three_ranks_agree_with_one():
+    script = """
+import numpy as np, ghostcut as gc
+from mpi4py import MPI
+scan = gc.Scan(np.random.default_rng(0).random((12, 10, 8)) < 0.6)
+domain = scan.mark("hot", gc.Ball((6, 5, 4), 2)) - gc.Box((3, 3, -1), (5, 6, 9))
+ends = {"xmin": gc.Dirichlet(), "hot": gc.Dirichlet(), "rest": gc.Neumann()}
+found = []
+for comm in (None, MPI.COMM_WORLD):
+    A = gc.Diffusion(gc.Grid(scan.lower, scan.upper, 5), domain, 1, boundary=ends, comm=comm)
+    u = gc.solve(A, A.rhs(0, {"hot": 1}), rtol=1e-12).u
+    found.append([A.n_dofs, A.volume, A.area, A.flux(u, "xmin")])
+np.testing.assert_allclose(*found, rtol=1e-8)
+"""
+    succeeds(python("-m", "mpi4py", "-c", script, ranks=3))
+
+
+@both
+def test_a_gap_within_one_cell_insulates_and_walls_beside_it_conduct(d):
+    grid, ends = Grid([0] * d, [1] * d, 4), {"xmin": Dirichlet(), "xmax": Dirichlet()}
+    gap = ~solid(brick([0.51, -1, -1][:d], [0.52, 2, 2][:d]))
+    walls = solid(*(brick([-1, y, -1][:d], [2, y + 0.01, 2][:d]) for y in (0.51, 0.53)))
+    for domain, flux in ((gap, 0), (walls, 0.02)):
+        A = Diffusion(grid, domain, 2, boundary={**ends, "rest": Neumann()})
+        u = solve(A, A.rhs(0, {"xmin": 1}), rtol=1e-12).u
+        assert A.flux(u, "xmin") == pytest.approx(flux, abs=1e-9)

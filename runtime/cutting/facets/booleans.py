@@ -74,7 +74,7 @@ def _boolean(operation: str, shells: Sequence[Shell]) -> Shell:
     if status != library.Error.NoError:
         raise _refusal(status.name)
     runs = tags[np.array(mesh.run_original_id, np.int64) - first]
-    counts = np.diff(np.array(mesh.run_index, np.int64)) // 3
+    counts: Array = np.diff(np.array(mesh.run_index, np.int64)) // 3
     arrays = np.array(mesh.vert_properties)[:, :3], np.array(mesh.tri_verts, np.int32)
     shell = Shell(*arrays, np.repeat(runs, counts[: len(runs)]))
     return outline(shell) if is_flat else shell

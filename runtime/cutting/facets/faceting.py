@@ -50,7 +50,7 @@ def _basis_about(normal: Array) -> Array:
 def quadric(grid: Grid, frame: Frame) -> tuple[Facets, Frame]:
     """An ellipse, an ellipsoid or a cylinder of the true volume, and the frame that it is in."""
     matrix, is_endless = frame.matrix.copy(), not frame.matrix[-1].any()
-    radius = np.linalg.norm(np.linalg.pinv(matrix * grid.spacing), 2)
+    radius = float(np.linalg.norm(np.linalg.pinv(matrix * grid.spacing), 2))
     chords = 4 * math.ceil(min(_FEWEST_CHORDS * max(radius, 1) ** 0.5, _MOST_CHORDS) / 4)
     stretch = (2 * math.pi / chords / math.sin(2 * math.pi / chords)) ** 0.5
     if grid.dim == 2:
@@ -88,8 +88,8 @@ def sampled(grid: Grid, field: Field, frame: Frame, lower: Array, upper: Array) 
     net = march(inside.reshape(shape))
     sliding, *ends = net.samples()
     shares = np.zeros(len(net.axes))
-    segments = (lower + step * np.transpose(end) for end in ends)
-    shares[sliding] = zeros_between(field, frame, *segments, halvings=3).clip(1e-6, 1 - 1e-6)
+    before, after = (lower + step * np.transpose(end) for end in ends)
+    shares[sliding] = zeros_between(field, frame, before, after, halvings=3).clip(1e-6, 1 - 1e-6)
     return Facets(lower + step * (net.vertices(shares) - 0.5), net.faces)
 
 

@@ -13,14 +13,14 @@ from ...base.arrays import Array
 from ...base.native import Library, Struct
 from ..tables import MAX_GAUSS, tables
 
-_RECORDS = {
+_RECORDS: dict[str, list[Any]] = {
     "ENTRIES": [("key", "i8"), ("face", "i4"), ("outflow", "f4")],
     "PARTS": [("cell", "i8"), ("number", "i8"), ("polygons", "i8", 3), ("measures", "f8", 7)],
     "OPENINGS": [("part", "i8"), ("face", "i8"), ("areas", "f8", 2), ("point", "f8", 3)],
     "SAMPLES": [("part", "i8"), ("weight", "f8"), ("point", "f8", 3)],
     "SOLIDS": [("part", "i8"), ("is_box", "i8"), ("corners", "f8", (4, 3))],
 }
-_TOLERANCE = 1e-11  # of a small polygon's rule, relative to its area
+_TOLERANCE = 1e-8  # of a small polygon's rule, by an estimate that is some 1,000 times too high
 
 
 @cache
@@ -44,7 +44,7 @@ class Workspace:
 
     def results(self, kind: str, *fields: str) -> list[Array]:
         """Copies of some fields of its records."""
-        ffi, dtype = library().ffi, np.dtype(_RECORDS[kind])  # type: ignore[arg-type]
+        ffi, dtype = library().ffi, np.dtype(_RECORDS[kind])
         count = ffi.new("int64_t *")
         start = library().lib.results(self._pointer, library().symbol(kind), count)
         memory = ffi.buffer(start, count[0] * dtype.itemsize) if count[0] else b""
