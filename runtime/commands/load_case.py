@@ -59,11 +59,11 @@ class LoadCase:
 
     def __init__(self, part: Domain, options: argparse.Namespace) -> None:
         bounds, self.domain, self._items = part.bounds(), part, list[_Item]()
-        self._dim = len(bounds[0])
+        self._dim, vertices = len(bounds[0]), getattr(part, "vertices", None)
         for kind in (*_LOADS, *_SUPPORTS):
             for count, (text, *values) in enumerate(getattr(options, kind), 1):
                 name, words = f"{kind} {count}", f"--{kind} {text!r}"
-                self.domain = self.domain.mark(name, region(text, f"--{kind}", *bounds))
+                self.domain = self.domain.mark(name, region(text, f"--{kind}", *bounds, vertices))
                 self._items.append(_Item(kind, name, words, self._value(kind, words, values)))
         self._weight = self._weight_of(options)
         self._supports = [item for item in self._items if item.kind in _SUPPORTS]

@@ -20,7 +20,7 @@ REGIONS = (
 _SCANS = (".npy", ".tif", ".tiff", ".png", ".bmp", ".pgm", ".jpg", ".jpeg")
 _ACTIVE_CELLS = 4000  # of a default grid: a few seconds' work, whether the part is stout or thin
 _FEWEST_CELLS, _MOST_CELLS = 16, 256
-_FILE_ROUNDING = 2e-7  # of a coordinate in single precision
+_FILE_ROUNDING = 1e-6  # of a coordinate in single precision, or with seven digits
 
 
 def add_part_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,8 +64,11 @@ def _default_cells(part: Polyhedron | Scan, length: float) -> int:
     return int(counts[active <= _ACTIVE_CELLS].max(initial=_FEWEST_CELLS))
 
 
-def region(text: str, option: str, lower: Array, upper: Array) -> Domain:
+def region(
+    text: str, option: str, lower: Array, upper: Array, vertices: Array | None = None
+) -> Domain:
     """What REGIONS describes, for a part with these bounds. `option` is named in errors."""
+    corners = np.array([lower, upper]) if vertices is None else vertices
     dim, name, size = len(lower), f"{option} {text!r}", (upper - lower).max()
     kind, *words = text.replace(",", " ").split() or [""]
     if kind in BOX_FACES[: 2 * dim] and not words:
@@ -77,14 +80,14 @@ def region(text: str, option: str, lower: Array, upper: Array) -> Domain:
         ends = _numbers(words, 2 * dim, name, "LOW HIGH for each axis")
         if (ends[::2] > ends[1::2]).any():
             raise ValueError(f"{name} must give LOW HIGH for each axis, with LOW below HIGH")
-        return _closed_box(ends[::2], ends[1::2], size)
+        return _closed_box(ends[::2], ends[1::2], corners)
     if kind == "ball":
         *centre, radius = _numbers(words, dim + 1, name, "the centre and the radius")
         return Ball(centre, checks.positive(radius, f"the radius of {name}"))
     if plane := re.fullmatch(rf"\s*([{'xyz'[:dim]}])\s*==?([^<>=]+)", text):
         axis, (low, high) = "xyz".index(plane[1]), (lower - size, upper + size)
         low[axis] = high[axis] = number(plane[2], name)
-        return _closed_box(low, high, size)
+        return _closed_box(low, high, corners)
     if not re.search("[<>≤≥]", text) or not is_condition(text, name):
         raise ValueError(f"{name} is no region. {REGIONS}")
     return LevelSet(text)
@@ -96,7 +99,14 @@ def _numbers(words: list[str], count: int, name: str, meaning: str) -> Array:
     return np.array([number(word, name) for word in words])
 
 
-def _closed_box(lower: Array, upper: Array, size: float) -> Domain:
-    """A flat one gets just the thickness to hold a face whose coordinates were rounded."""
-    slack = _FILE_ROUNDING * np.maximum(abs(lower), size) * (lower == upper)
-    return Box(lower - slack, upper + slack)
+def _closed_box(lower: Array, upper: Array, corners: Array) -> Domain:
+    """A flat one moves onto the part's corners that it misses by a file's rounding.
+
+    It stays as thin as it can, since even a narrow strip of the faces beside it would be held.
+    """
+    lower, upper, reach = lower.copy(), upper.copy(), abs(corners).max()
+    for axis in np.flatnonzero(lower == upper):
+        near = corners[abs(corners[:, axis] - lower[axis]) <= _FILE_ROUNDING * reach, axis]
+        near = near if len(near) else lower[[axis]]
+        lower[axis], upper[axis] = near.min() - 1e-12 * reach, near.max() + 1e-12 * reach
+    return Box(lower, upper)

@@ -28,7 +28,7 @@ from .loads import Loads
 from .motions import FreeMotions, Imbalance
 from .stabilised import Stabilised
 from .survey import Survey
-from .thickness import first_moments, strengths
+from .thickness import first_moments, strengths, unaided_penalties
 from .vectors import vector_functions
 
 
@@ -102,18 +102,15 @@ class FormOperator(DomainOperator):
     def _build(self, survey: Survey, whole: GaussTerm, cut: MomentTerm) -> MatrixFree:
         (stabilising, stiffest), keys = self._moduli(), survey.mesh.cut.keys()
         held = [hold.gathered(survey.geometry) for hold in self._holds]
-        is_held = np.zeros(len(keys), bool)
-        for rows, _ in held:
-            is_held[rows] = True
-        volumes, power = survey.geometry.volumes, self._thickness_power
-        own = strengths(survey.mesh, volumes, survey.sums, is_held, power)
+        own, slack = strengths(
+            survey.mesh, survey.geometry.volumes, survey.sums, self._thickness_power
+        )
         stabilised = Stabilised(survey, self._kernels, stabilising, support=own)
         self._nitsche = np.zeros(len(keys))  # the penalty in each cut cell
         if held:
             pairs = [(r, h.areas(data)) for h, (r, data) in zip(self._holds, held, strict=True)]
             rows, areas = sum_rows(*map(np.concatenate, zip(*pairs, strict=True)))
-            bound = stabilised.nitsche_bound(slice(None))
-            self._nitsche[rows] = stiffest * bound.parameters(rows, areas) if len(rows) else 0
+            self._nitsche[rows] = stiffest * self._penalties(survey, stabilised, slack, rows, areas)
         supports = [Intervals.of(keys[rows]) for rows, _ in held]
         terms = [(hold.term, cells) for hold, cells in zip(self._holds, supports, strict=True)]
         operator = stabilised.operator(self._form.components, whole, cut, terms, isotropic=False)
@@ -124,6 +121,21 @@ class FormOperator(DomainOperator):
             moments[some] += floor
             operator.write(cut, keys[rows], moments)
         return operator
+
+    def _penalties(
+        self, survey: Survey, stabilised: Stabilised, slack: Array, rows: Array, areas: Array
+    ) -> Array:
+        """Of these cut cells. Where the stabilisation is slack, the penalty makes up for it."""
+        bound = stabilised.nitsche_bound(slice(None))
+        if not len(rows):
+            return np.zeros(0)
+        penalties = bound.parameters(rows, areas)
+        for some, (volume,) in survey.long_rows(last_time=False):
+            chosen = np.isin(some, rows) & (slack[some] > 1)
+            at = np.searchsorted(rows, some[chosen])
+            unaided = unaided_penalties(self._kernels, volume[chosen], areas[at])
+            penalties[at] *= np.clip(unaided / penalties[at], 1, slack[some[chosen]])
+        return penalties
 
     def _functions(self, source: Any, name: str) -> Sequence[Data]:
         if self._value_shape:

@@ -26,13 +26,15 @@ def describe(imbalance: Imbalance) -> str:
     force = (shifts @ load @ shifts)[:dim]
     if (size := np.linalg.norm(force)) > _NOISE * np.linalg.norm(load):
         return f"translate along {_tidy(force / size)}, with a net force of {size:.6g} that way"
+    turning = turns >= _NOISE**2
+    mixtures = mixtures.T[turning] / np.sqrt(turns[turning, None])  # each turns at unit rate
+    motion = mixtures @ imbalance.work @ mixtures @ imbalance.free
     shift, turn = np.zeros((2, 3))
-    shift[:dim], turn[3 - len(load[dim:]) :] = load[:dim], load[dim:]
+    shift[:dim], turn[3 - len(motion[dim:]) :] = motion[:dim], motion[dim:]
     rate = np.linalg.norm(turn)
     centre = imbalance.centre + radius * np.cross(turn, shift)[:dim] / rate**2
     axis = f"the axis along {_tidy(turn / rate)} through " * (dim == 3)
-    moment = radius * (load @ load) / rate
-    return f"rotate about {axis}{_tidy(centre, radius)}, with a net moment of {moment:.6g}"
+    return f"rotate about {axis}{_tidy(centre, radius)}, with a net moment of {radius * rate:.6g}"
 
 
 def _tidy(point: Array, size: float = 1.0) -> str:

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ..base.arrays import Array, index_box
+from ..base.arrays import Array, apply_tensor, chunks, index_box
 from ..base.graphs import looked_up
 from ..base.native import Kernels
+from ..product.entries import pairs_to_matrices
+from ..product.terms import outer_table
 from ..space.mesh import Mesh
 
 _STEPS = 3  # from a corner of the body in a cell to the bulk
 _LEANING = 0.15  # of a cell: a part whose centroid is this far towards a face hangs on it
 _SOFTEST = 1e-4  # of a wall's stiffness in tension; less would be lost to rounding
+_SAFETY = 4  # since a cell's neighbours count on shares of its volume too
 
 
 def first_moments(kernels: Kernels, moments: Array) -> Array:
@@ -17,29 +20,45 @@ def first_moments(kernels: Kernels, moments: Array) -> Array:
     return moments @ (kernels.moment_points[index_box([kernels.spec.points] * kernels.dim)] - 0.5)
 
 
-def strengths(mesh: Mesh, volumes: Array, firsts: Array, held: Array, power: int) -> Array:
-    """The thickness, in half cells and at most 1, to a power: 3 where walls bend.
+def strengths(mesh: Mesh, volumes: Array, firsts: Array, power: int) -> tuple[Array, Array]:
+    """The thickness, in half cells and at most 1, to a power: 3 where walls bend. With it, each
+    cell's slack: how many times weaker its faces are than the volumes that they tie it to.
 
     A sliver takes the thickness of the larger cell that it hangs on. A wall takes nothing from
-    the bulk that it grows out of, which would make its root rigid. Nitsche's terms need the full
-    strength on the faces of the `held` cells.
+    the bulk that it grows out of, which would make its root rigid.
     """
     assert mesh.graph
     keys, sizes = mesh.cut.keys(), volumes.clip(min=0) / mesh.grid.spacing.prod()
     rows, ends, faces = mesh.graph.neighbours(keys)
 
-    def beyond(values: Array, interior: float) -> Array:
-        return looked_up(
-            ends, *mesh.partition.deal_rows(mesh.team, keys, values, layers=1), interior
-        )
+    def beyond(values: Array) -> Array:
+        return looked_up(ends, *mesh.partition.deal_rows(mesh.team, keys, values, layers=1), 1.0)
 
-    theirs, towards = beyond(sizes, 1.0), firsts[rows, faces // 2] * (2 * (faces % 2) - 1)
+    theirs, towards = beyond(sizes), firsts[rows, faces // 2] * (2 * (faces % 2) - 1)
     hangs = (theirs > sizes[rows]) & ((towards >= _LEANING * volumes[rows]) | (sizes[rows] < 1e-12))
-    thickness = np.minimum(2 * sizes, 1)
+    thickness = np.clip(2 * sizes, 1e-14, 1)
     for _ in range(_STEPS):
-        np.maximum.at(thickness, rows[hangs], beyond(thickness, 1.0)[hangs])
+        np.maximum.at(thickness, rows[hangs], beyond(thickness)[hangs])
     result = np.maximum(thickness**power, _SOFTEST * thickness)
-    tied = held[rows] | (beyond(held * 1.0, 0.0) > 0)
-    needed = np.maximum(thickness[rows], np.minimum(2 * theirs, 1) * held[rows])
-    np.maximum.at(result, rows[tied], needed[tied])
-    return result
+    slack, weights = thickness / result, np.minimum(result[rows], beyond(result))
+    np.maximum.at(slack, rows, np.minimum(2 * theirs, 1) / weights)
+    return result, slack
+
+
+def unaided_penalties(kernels: Kernels, volume: Array, surface: Array) -> Array:
+    """Nitsche's parameter with no stabilisation at all, from cells' two sets of moments.
+
+    It follows the largest ratio of ∫ w² on the surface to that in the volume, for w in Q_k.
+    """
+    n, dim = kernels.spec.nodes, kernels.dim
+    tables = [outer_table(kernels.to_points.T, kernels.to_points.T).reshape(n * n, -1)] * dim
+    ratios = np.empty(len(volume))
+    for part in chunks(len(ratios), kernels.cell_nodes**2):
+        inside, on_surface = (
+            pairs_to_matrices(apply_tensor(moments[part], tables), [n] * dim)
+            for moments in (volume, surface)
+        )
+        sizes, modes = np.linalg.eigh(inside)
+        modes /= np.sqrt(np.maximum(sizes, 1e-13 * abs(sizes[:, -1:]) + 1e-200))[:, None]
+        ratios[part] = np.linalg.eigvalsh(modes.swapaxes(1, 2) @ on_surface @ modes)[:, -1]
+    return _SAFETY * ratios

@@ -64,7 +64,7 @@ def test_nafems_le10_with_its_outer_face_clamped():
     tube = gc.Cylinder((0, 0, 0), (0, 0, 1), 1)
     plate = tube.scale((3.25, 2.75, 1)).named("outer") - tube.scale((2, 1, 1))
     boundary = {"xmin": SLIP, "ymin": SLIP, "zmax": gc.Neumann(), "outer": FIXED}
-    grid = gc.Grid((0, 0, 0), (3.3, 2.8, 0.6), (22, 19, 4))
+    grid = gc.Grid((0, 0, 0), (3.3, 2.8, 0.6), (28, 36, 6))
     S = gc.Elasticity(grid, plate, 3, young=210e9, boundary=boundary)
     u = solved(S, g={"zmax": gc.Pressure(1e6)})
     assert S.stress(u, (2, 0, 0.6))[1, 1] == pytest.approx(-5.23e6, rel=0.01)
