@@ -15,7 +15,7 @@ from .console import tolerate_any_encoding
 from .facet_library import FacetLibrary
 from .forms import FORMS, form_libraries
 from .isa import ISAS, available_isas, find_isa
-from .library import KernelLibrary, Library, SupportLibrary
+from .library import KernelLibrary, Library, LoopLibrary, SupportLibrary
 from .paths import cache_directory
 from .selection import choose_isa
 from .shapes_library import ShapesLibrary

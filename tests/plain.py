@@ -91,7 +91,12 @@ def box_rules(grid, lower, upper, n):
 
 
 def assemble(grid, k, rules, nitsche, ghost_penalty):
-    """The matrix, and the coordinates of its unknowns."""
+    """The paper's matrix, and the coordinates of its unknowns."""
+    faces = [ghost_penalty * face_matrix(k, grid.spacing, axis) for axis in range(grid.dim)]
+    return assemble_terms(grid, k, rules, lambda cell: nitsche / grid.spacing.min(), faces, 0)
+
+
+def assemble_terms(grid, k, rules, penalty_of, faces, on_cut_cells):
     h, numbers, entries = grid.spacing, {}, []
     local = np.array([index[::-1] for index in np.ndindex(*[k + 1] * grid.dim)])
 
@@ -103,9 +108,9 @@ def assemble(grid, k, rules, nitsche, ghost_penalty):
             (matrix.ravel(), np.repeat(indices, len(indices)), np.tile(indices, len(indices)))
         )
 
-    faces = [ghost_penalty * face_matrix(k, h, axis) for axis in range(grid.dim)]
     for cell, (volume, surface) in rules.items():
-        add(unknowns(cell), cell_matrix(k, h, volume, surface, nitsche / h.min()))
+        matrix = cell_matrix(k, h, volume, surface, penalty_of(cell))
+        add(unknowns(cell), matrix + bool(surface) * on_cut_cells)
         for axis, step in enumerate(np.eye(grid.dim, dtype=int)):
             above = tuple(cell + step)
             if above in rules and (surface or rules[above][1]):

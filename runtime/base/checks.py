@@ -109,14 +109,16 @@ def destination(value: Any, name: str, length: int) -> Array:
     return value
 
 
-def require_memory(needed: float, what: str) -> None:
+def require_memory(
+    needed: float, what: str, remedy: str = "use fewer cells, a lower degree, or more machines"
+) -> None:
     available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with suppress(OSError, ValueError):  # a container's own limit
         available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     if needed > available:
         raise ValueError(
             f"{what} needs at least {needed / 1e9:,.0f} GB of memory and this machine has "
-            f"{available / 1e9:,.0f} GB: use fewer cells, a lower degree, or more machines"
+            f"{available / 1e9:,.0f} GB: {remedy}"
         )
 
 

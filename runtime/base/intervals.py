@@ -120,10 +120,17 @@ class Lattice:
         self.sheet = int(self._pitch.prod())
 
     def keys(self, indices: Array) -> Array:
-        return (indices + self.MARGIN) @ self.strides
+        keys = indices[..., 0] + self.MARGIN * self.strides.sum()
+        for axis in range(1, len(self.shape)):
+            keys = keys + indices[..., axis] * self.strides[axis]
+        return keys
 
     def indices(self, keys: Array) -> Array:
-        return keys[..., None] // self.strides % self._pitch - self.MARGIN
+        indices = np.empty((*np.shape(keys), len(self.shape)), np.int64)
+        for axis, pitch in enumerate(self._pitch.tolist()):
+            rest = keys // pitch  # by a scalar, which NumPy does without dividing
+            indices[..., axis], keys = keys - rest * pitch - self.MARGIN, rest
+        return indices
 
     def flattened(self, points: Intervals) -> Intervals:
         """The points that have a copy in the set."""

@@ -74,7 +74,9 @@ class NitscheBound:
             for some in (cut[part] for part in chunks(len(cut), size * size)):
                 theirs = grams[np.searchsorted(near, ends[some])]
                 holders, first = np.unique(rows[some], return_index=True)
-                self._volumes[holders] += shift @ np.add.reduceat(theirs, first) @ shift.T
+                sums = theirs if len(first) == len(some) else np.add.reduceat(theirs, first)
+                half = (sums.reshape(-1, size) @ shift.T).reshape(sums.shape).swapaxes(1, 2)
+                self._volumes[holders] += (half.reshape(-1, size) @ shift.T).reshape(sums.shape)
 
     def _shift(self, face: int) -> Array:
         """Our basis in that of the cell beyond a face, times the root of its share."""

@@ -17,8 +17,8 @@ from .nitsche import NitscheBound
 from .survey import Survey
 
 # The weights g of the faces and q of the high modes, by degree.
-_FACE_WEIGHTS = (0.1, 0.1, 0.05, 0.03, 0.01, 0.005, 0.003, 0.003)
-_MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.02, 0.01, 0.005, 0.003, 0.003)
+FACE_WEIGHTS = (0.1, 0.1, 0.05, 0.03, 0.01, 0.005, 0.003, 0.003)
+MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.02, 0.01, 0.005, 0.003, 0.003)
 # Nothing but its own volume holds a polynomial on a speck or a thin sheet, and that by less than
 # rounding. So this much of the whole cell is added there, relative to the piece's own share.
 _FLOOR, _LEAST_FLOOR = float(os.environ.get("FL", 1e-10)), 1e-15
@@ -58,8 +58,8 @@ class Stabilised:
     ) -> MatrixFree:
         """With the stabilisation's data written, and none of the other terms'."""
         mesh, kernels, k = self._survey.mesh, self._kernels, self._kernels.degree
-        g = self._modulus * float(os.environ.get("G", _FACE_WEIGHTS[k - 1]))
-        q = self._modulus * float(os.environ.get("Q", _MODE_WEIGHTS[k - 1]))
+        g = self._modulus * float(os.environ.get("G", FACE_WEIGHTS[k - 1]))
+        q = self._modulus * float(os.environ.get("Q", MODE_WEIGHTS[k - 1]))
         ghost = GhostFaces.across(kernels, self._spacing, kernels.energy_jumps, g)
         modes = HighModes.above_degree(kernels, self._spacing, q, components)
         form = Form(kernels, whole, cut, ghost, modes, [term for term, _ in boundary], isotropic)

@@ -1,11 +1,12 @@
 """Exact solves on the nodes of each cut cell: the smoother near the boundary."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array, mapped_copy
 from ..base.native import Struct
-from ..base.progress import Progress
 from ..product.entries import CellEntries
 from .direct import SHIFT, SINGULAR_SHIFT
 from .failures import indefinite
@@ -19,7 +20,9 @@ _BLOCK_WEIGHT = 0.7  # which brings their sum's largest eigenvalue near Jacobi's
 class BlockSolves:
     """`unit` is the size of the operator's `diagonal`: scales must suit single precision."""
 
-    def __init__(self, entries: CellEntries, diagonal: Array, unit: float, progress: Progress):
+    def __init__(
+        self, entries: CellEntries, diagonal: Array, unit: float, show: Callable[[str], None]
+    ):
         operator = entries.operator
         mesh, unknowns, kernels = operator.mesh, operator.unknowns, operator.form.kernels
         self._loops, self._size = kernels.loops, unknowns.components * kernels.cell_nodes
@@ -49,7 +52,7 @@ class BlockSolves:
                 self._loops.call("factor_bytes", self._size, min(step, len(keys))), "u1"
             )
             for part in (slice(start, start + step) for start in range(0, len(keys), step)):
-                progress.show(f"block {part.start:,} of {len(keys):,}")
+                show(f"block {part.start:,} of {len(keys):,}")
                 shifts, some = np.where(alone[part], SINGULAR_SHIFT, SHIFT), keys[part]
                 fields = shared | neighbours.of(some) | {"indices": indices[part], "shifts": shifts}
                 blocks = Struct(self._loops, "block_list", **fields)

@@ -97,7 +97,7 @@ def _iterate(
         operator.residual(r, b, u)
         start = residuals[-1] = math.sqrt(operator.dot(r, r))
         # A coarse solution can meet the tolerance with a smooth error, which is cheap to remove.
-        owed = is_coarse and start > 1e-14 * residuals[0]
+        owed = is_coarse and start > 0
         if (start <= target and not owed) or len(residuals) > maxiter or not start < previous / 2:
             return residuals
         if len(residuals) == 1 and (is_coarse := _start(operator, preconditioner, u, r)):

@@ -139,4 +139,4 @@ def _smoother(operator: MatrixFree, depth: int, progress: Progress) -> Smoother:
     ):  # coarse levels cost a quarter each, and repay more smoothing
         steps += steps * 2 * min(depth, 3) // 3
     steps += int(steps * float(os.environ.get("GR", 0)) * min(depth, 3))
-    return Smoother(operator, steps, is_papers and dim == 2, progress)
+    return Smoother(operator, steps, is_papers and dim == 2, progress.show)

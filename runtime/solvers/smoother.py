@@ -1,11 +1,11 @@
 """Chebyshev smoothing over Jacobi, with exact solves near the boundary."""
 
 import os
+from collections.abc import Callable
 
 import numpy as np
 
 from ..base.arrays import Array, chunks
-from ..base.progress import Progress
 from ..product import assembly
 from ..product.entries import CellEntries
 from ..product.matrixfree import MatrixFree, combine
@@ -21,7 +21,9 @@ _EIGENVALUE_MARGIN = 1.15
 class Smoother:
     """Jacobi fails on cut cells, so it acts only elsewhere. Their own solves are added to it."""
 
-    def __init__(self, operator: MatrixFree, steps: int, strips: bool, progress: Progress) -> None:
+    def __init__(
+        self, operator: MatrixFree, steps: int, strips: bool, show: Callable[[str], None]
+    ) -> None:
         self._operator, self._steps, team = operator, steps, operator.team
         self._loops, entries = operator.form.kernels.loops, CellEntries(operator, sides=True)
         diagonal = assembly.diagonal(operator, entries)
@@ -30,9 +32,7 @@ class Smoother:
                 raise indefinite(operator.unknowns.point_of(int(diagonal.argmin())))
         self._unit = max(team.allgather(float(diagonal.max(initial=0.0))))
         self._exact = (
-            StripSolves(operator)
-            if strips
-            else BlockSolves(entries, diagonal, self._unit, progress)
+            StripSolves(operator) if strips else BlockSolves(entries, diagonal, self._unit, show)
         )
         self._jacobi = np.where(self._exact.covered, 0, self._unit / diagonal).astype(np.float32)
         self._residual, self._other = np.empty(operator.size), np.empty(operator.size)

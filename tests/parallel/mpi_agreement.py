@@ -6,11 +6,13 @@ import time
 
 import numpy as np
 import plain
+import pytest
+from gaps import ENDS, maze, unit_grid
 from hard_cases import curved, planar
 from helpers import cube, off_centre_ball, quadratic, wave, wave_load
 from mpi4py import MPI
 
-from runtime import Ball, CutOperator, Dirichlet, Robin, solve
+from runtime import Ball, CutOperator, Diffusion, Dirichlet, Robin, SolverError, solve
 from runtime.parallel.team import Team
 
 comm = MPI.COMM_WORLD
@@ -93,6 +95,33 @@ def hard_geometry():
                 )
     A = CutOperator(cube(3, 8), planar(3)["no cell properly cut"][0], 2, comm=comm)
     assert A.l2_error(solve(A, A.rhs(2, quadratic), 1e-13).u, quadratic) < 1e-11
+
+
+def gaps():
+    """Split nodes have no order that all partitions share, so compare through the domain."""
+    for d, k, cells in ((2, 2, 45), (3, 1, 14), (2, 1, 3)):
+        points = np.random.default_rng(0).uniform(0, 1, (400, d))
+        found = []
+        for among in (comm, None) if comm.rank == 0 else (comm,):
+            A = Diffusion(unit_grid(d, cells), maze(d), k, comm=among, boundary=ENDS, kappa="1 + x")
+            g, u = {"xmin": 1}, A.interpolate("sin(9x) + y")
+            result = solve(A, A.rhs(g=g), 1e-11)
+            numbers = [
+                *(getattr(A, name) for name in COUNTS),
+                A.dot(u, A @ u),
+                A.flux(result.u, "xmin", g),
+            ]
+            numbers += [
+                A.dot(u, A.diagonal()),
+                A.dot(u, A.mass() @ u),
+                *A.evaluate(result.u, points, 0),
+            ]
+            found.append((numbers, A.report().pieces, result.iterations))
+            with pytest.raises(SolverError, match="imbalance"):
+                solve(A, A.rhs(1))
+        for numbers, pieces, iterations in found[1:]:
+            np.testing.assert_allclose(found[0][0], numbers, rtol=1e-9, atol=1e-7)
+            assert found[0][1] == pieces and abs(found[0][2] - iterations) <= 1
 
 
 def communicators():

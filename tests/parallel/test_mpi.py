@@ -23,6 +23,12 @@ def test_results_equal_the_serial_ones(ranks):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 3, 4, 5])
+def test_thin_gaps_and_loose_pieces_equal_the_serial_ones(ranks):
+    agree(ranks, "mpi_agreement.py", "gaps")
+
+
+@pytest.mark.slow
 def test_hard_geometry_on_three_ranks():
     agree(3, "mpi_agreement.py", "hard_geometry")
 

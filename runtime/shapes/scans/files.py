@@ -42,7 +42,9 @@ def _stacked(folder: Path) -> Array:
     first = _image(paths[0])
     if len(paths) == 1:
         return first
-    checks.require_memory(first.nbytes * len(paths), f"the scan in {folder}")
+    checks.require_memory(
+        first.nbytes * len(paths), f"the scan in {folder}", "crop the scan, or bin its voxels"
+    )
     stack = np.empty((len(paths), *first.shape), first.dtype)
     for z, path in enumerate(paths):
         page = _image(path) if z else first
@@ -78,7 +80,9 @@ def _tiff(tifffile: Any, path: Path) -> Array:
         series = [part for part in file.series if not part.keyframe.is_reduced]
         if len({(part.shape, part.dtype) for part in series}) != 1:
             raise ValueError("its pages are not all of one size and type")
-        checks.require_memory(2 * sum(part.nbytes for part in series), "it")
+        checks.require_memory(
+            2 * sum(part.nbytes for part in series), "it", "crop the scan, or bin its voxels"
+        )
         stacks = [_pages(part.asarray(), part.axes) for part in series]
     stack = stacks[0] if len(stacks) == 1 else np.concatenate(stacks)
     return stack[0] if len(stack) == 1 else stack

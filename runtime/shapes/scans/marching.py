@@ -45,7 +45,9 @@ class Net:
 def march(inside: Array) -> Net:
     wrapped = np.pad(np.pad(np.ascontiguousarray(inside), 1, "edge"), 1)
     cubes, codes = _mixed_cubes(wrapped)
-    checks.require_memory(_BYTES_A_CUBE * len(cubes), "the surface of this scan")
+    checks.require_memory(
+        _BYTES_A_CUBE * len(cubes), "the surface of this scan", "crop the scan, or bin its voxels"
+    )
     keys, numbers = _vertices(cubes, codes, wrapped.shape)
     places = [np.r_[0, 0, np.arange(n) + 0.5, n, n] for n in inside.shape]
     volumes = np.ones(len(cubes), np.float32)

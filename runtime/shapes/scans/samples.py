@@ -25,7 +25,9 @@ def checked(source: Any) -> Array:
         raise ValueError(
             f"the scan must be an array [x, y] or [x, y, z] of voxels, not of shape {values.shape}"
         )
-    checks.require_memory(5 * values.size, f"a scan of shape {values.shape}")
+    checks.require_memory(
+        5 * values.size, f"a scan of shape {values.shape}", "crop the scan, or bin its voxels"
+    )
     return values
 
 

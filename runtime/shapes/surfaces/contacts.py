@@ -39,7 +39,11 @@ def contacts_of(shells: Shells, rounding: float) -> Contacts:
     surface = total, mesh.vertices, mesh.faces, shells.labels
     room, count, budget = -1, total + 100_000, 300 * total + 200_000_000
     while count > room:
-        checks.require_memory(100 * count, "checking a surface that meets itself so often")
+        checks.require_memory(
+            100 * count,
+            "checking a surface that meets itself so often",
+            "save it with fewer triangles",
+        )
         room = count
         pairs, kinds, lengths = (
             np.empty((room, 2), np.int32),

@@ -17,7 +17,11 @@ _LARGEST = 1e50  # products of several lengths must not overflow
 def require_room(triangles: int) -> None:
     if triangles > MOST_TRIANGLES:
         raise ValueError(f"{triangles:,} triangles are too many: the limit is {MOST_TRIANGLES:,}")
-    checks.require_memory(_BYTES_A_TRIANGLE * triangles, f"a surface of {triangles:,} triangles")
+    checks.require_memory(
+        _BYTES_A_TRIANGLE * triangles,
+        f"a surface of {triangles:,} triangles",
+        "save it with fewer triangles",
+    )
 
 
 def require_moderate(points: Array) -> None:

@@ -19,7 +19,7 @@ def read_mesh(source: str | os.PathLike[str]) -> Mesh:
     if not isinstance(source, (str, os.PathLike)):
         raise TypeError(f"path must be the name of a file, not {type(source).__name__}")
     path = Path(source)
-    checks.require_memory(4 * path.stat().st_size, "reading it")
+    checks.require_memory(4 * path.stat().st_size, "reading it", "save it with fewer triangles")
     data = path.read_bytes()
     if not data:
         raise ValueError("the file is empty")

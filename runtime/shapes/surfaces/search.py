@@ -22,7 +22,11 @@ def overlaps(boxes: Array, others: Array) -> tuple[Array, Array]:
     """The pairs that meet. It is fastest with the fewer boxes first."""
     room, count = -1, 4 * len(boxes) + 1000
     while count > room:
-        checks.require_memory(100 * count, "checking a surface with so many faces in one place")
+        checks.require_memory(
+            100 * count,
+            "checking a surface with so many faces in one place",
+            "save it with fewer triangles",
+        )
         room, pairs = count, np.empty((count, 2), np.int32)
         count = call("find_overlaps", len(boxes), boxes, len(others), others, room, pairs)
     return pairs[:count, 0], pairs[:count, 1]
