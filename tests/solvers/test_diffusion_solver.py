@@ -1,0 +1,114 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from gaps import ENDS, maze, unit_grid
+from helpers import cube, wave, wave_load
+from scipy.ndimage import gaussian_filter
+
+from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
+from runtime.product import stabilisation
+from runtime.product.entries import CellEntries
+from runtime.solvers import coarsening, direct
+from runtime.solvers.blocks import BlockSolves
+from runtime.solvers.families import Families, coarsening_factors
+from runtime.solvers.transfer import Transfer
+
+
+@pytest.mark.parametrize(
+    "d, k, cells, most",
+    [(2, k, cells, 25) for k, cells in ((1, 301), (2, 128), (3, 75), (4, 64), (5, 45), (6, 50))]
+    + [(3, 1, 33, 25), (3, 2, 19, 25), (3, 3, 12, 25), (3, 4, 8, 40)]
+    + [pytest.param(3, k, 6, 80, marks=pytest.mark.slow) for k in (5, 6)],
+)
+def test_iterations_are_few_and_the_answer_is_accurate(d, k, cells, most):
+    A = Diffusion(cube(d, cells, 1.05), Ball((0.021, -0.033, 0.012)[:d], 0.97), k)
+    result = solve(A, b := wave_load(A))
+    assert result.converged and result.iterations <= most
+    assert np.linalg.norm(b - A @ result.u) <= 1e-8 * np.linalg.norm(b)
+    assert A.l2_error(result.u, wave) < max(3 * A.l2_error(A.interpolate(wave), wave), 1e-7)
+    rough = np.random.default_rng(0).normal(size=A.n_dofs)
+    assert solve(A, A @ rough).iterations <= most
+
+
+@pytest.mark.parametrize("d, k, cells", [(2, 1, 150), (2, 3, 70), (3, 2, 12)])
+def test_thin_gaps_cost_few_more_iterations(d, k, cells):
+    A = Diffusion(unit_grid(d, cells), maze(d), k, boundary=ENDS)
+    assert solve(A, A.rhs(g={"xmin": 1})).iterations <= 37
+
+
+@pytest.mark.parametrize("d, k, cells", [(2, 3, 21), (3, 1, 11)])
+def test_coarse_levels_are_galerkin_across_gaps(d, k, cells, monkeypatch):
+    """But for the cut cells' high modes, which are left out here."""
+    monkeypatch.setattr(coarsening, "_LEAST_COVERAGE", 0.0)
+    monkeypatch.setattr(stabilisation, "_WEAKEST_GHOST", 0.0)
+    monkeypatch.setattr("runtime.problems.stabilised.MODE_WEIGHTS", (0,) * 8)
+    fine = Diffusion(unit_grid(d, cells), maze(d), k, reaction=2)._operator
+    for _ in range(3):
+        families = Families(fine.mesh, coarsening_factors(fine.mesh.grid))
+        coarse = coarsening.coarsen(fine, families)
+        transfer = Transfer(fine.unknowns, coarse.unknowns, families)
+        u, direct, through = np.random.default_rng(0).normal(size=(3, coarse.size))
+        prolonged, product = np.zeros((2, fine.size))
+        coarse.apply(direct, u)
+        transfer.prolong_add(prolonged, u)
+        fine.apply(product, prolonged)
+        transfer.restrict(through, product)
+        assert coarse.mesh.listed.size and abs(direct - through).max() < 1e-11 * abs(direct).max()
+        fine = coarse
+
+
+@pytest.mark.parametrize("d, k, cells", [(2, 3, 9), (3, 2, 5)])
+def test_blocks_solve_the_matrix_on_each_cut_cell(d, k, cells):
+    A = Diffusion(cube(d, cells), Ball((0.1,) * d, 0.9), k, kappa="2 + x")
+    operator, matrix = A._operator, A.to_scipy().toarray()
+    blocks = BlockSolves(CellEntries(operator, True), A.diagonal(), 1.0, lambda state: None)
+    indices = operator.unknowns.indices(operator.unknowns.owned, operator.mesh.cut.keys())
+    damping = (
+        0.7 * np.maximum(np.bincount(indices.ravel(), minlength=A.n_dofs), 1) ** -0.25
+    ) ** 0.5
+    r, found, expected = np.random.default_rng(0).normal(size=A.n_dofs), *np.zeros((2, A.n_dofs))
+    blocks.add(found, r)
+    for own in indices:
+        expected[own] += damping[own] * np.linalg.solve(
+            matrix[np.ix_(own, own)], (damping * r)[own]
+        )
+    error = found - expected  # of factors in 16 bits
+    assert error @ matrix @ error < 1e-4 * (expected @ matrix @ expected)
+
+
+@pytest.mark.parametrize("operator", [CutOperator, Diffusion])
+def test_threads_can_solve_on_one_operator(operator):
+    A = operator(
+        unit_grid(2, 60), Ball((0.5, 0.5), 0.45) if operator is CutOperator else maze(2), 2
+    )
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda c: solve(A, A.rhs(g=c), 1e-11).u, range(1, 9)))
+    for c, u in enumerate(found, 1):
+        assert A.l2_error(u, c) < 1e-7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("operator", [CutOperator, Diffusion])
+def test_a_plate_with_many_holes_at_degree_six(operator):
+    A = operator(unit_grid(2, 256), LevelSet("cos(24 pi x) + cos(24 pi y) > -1"), 6)
+    assert solve(A, A.rhs(1), 1e-6).converged
+
+
+@pytest.mark.slow
+def test_a_rough_scan():
+    samples = gaussian_filter(np.random.default_rng(0).normal(size=(17,) * 3), 1.5, mode="wrap")
+    domain = LevelSet(samples, lower=(0, 0, 0), upper=(1, 1, 1))
+    A = Diffusion(unit_grid(3, 8), domain, 3)
+    assert solve(A, A.rhs(1)).iterations <= 60
+
+
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
+def test_running_out_of_memory_is_not_called_indefinite(error, monkeypatch):
+    def fail(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr(direct, "splu", fail)
+    A = Diffusion(cube(2, 8), Ball((0, 0), 0.9), 2)
+    with pytest.raises(MemoryError, match="out of memory in the preconditioner"):
+        solve(A, A.rhs(1))
