@@ -24,6 +24,7 @@ class Geometry:
     volumes: Array  # of each of this rank's cut cells
     areas: Array  # of the domain's own boundary in them
     lost_order: Array  # keys of this rank's cells, of any kind
+    surfaces: Array  # rows of a cut cell's position, and two leaves that have area in it
     kept: list[tuple[Array, Parts]] | None  # what `cut_parts` gives, unless that is too large
 
     @cached_property
@@ -32,16 +33,23 @@ class Geometry:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.volumes, self.areas, self.copies.parts, self.copies.keys
+        arrays = self.volumes, self.areas, self.surfaces, self.copies.parts, self.copies.keys
         return sum(array.nbytes for array in arrays)
 
-    def cut_parts(self, quadrature: int | None = None) -> Iterator[tuple[Array, Parts]]:
-        """The parts of this rank's cut cells, each with its cell's position among those, or -1."""
+    def cut_parts(
+        self, quadrature: int | None = None, on: Array | None = None
+    ) -> Iterator[tuple[Array, Parts]]:
+        """The parts of this rank's cut cells, each with its cell's position among those, or -1.
+
+        Cells that have none of the surfaces marked in `on` may be left out.
+        """
+        lattice, wanted = self.mesh.lattice, np.full(self.mesh.cut.size + 1, on is None)
+        if on is not None:
+            wanted[self.surfaces[on[self.surfaces[:, 1:]].any(axis=1), 0]] = True
         if self.kept is not None and quadrature is None:
-            yield from self.kept
+            yield from ((rows, parts) for rows, parts in self.kept if wanted[rows].any())
             return
-        lattice = self.mesh.lattice
-        keys = lattice.flattened(self.mesh.cut).keys()
+        keys = np.unique(self.mesh.cut.keys()[wanted[:-1]] % lattice.sheet)
         with Progress("ghostcut integral", self.mesh.team.rank) as progress:
             for parts in self.cutter.cut(lattice.indices(keys), quadrature):
                 progress.show(f"cut cell {parts.index.max(initial=0):,} of {len(keys):,}")

@@ -24,7 +24,16 @@ _Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Integrator:
-    def __init__(self, geometry: Geometry, unknowns: Unknowns, quadrature: int | None = None):
+    """`stored` reads cut cells' volume moments from an operator, to spare cutting them again."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        unknowns: Unknowns,
+        quadrature: int | None = None,
+        stored: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._stored = stored
         self.geometry, self.unknowns, self.quadrature = geometry, unknowns, quadrature
         self.mesh, self.kernels, self.reach = geometry.mesh, unknowns.kernels, unknowns.reach
         points = quadrature or geometry.quadrature or self.kernels.degree + 2
@@ -38,11 +47,11 @@ class Integrator:
             axes = lattice_axes(self.mesh.grid, self.mesh.lattice.indices(keys), 1.0, self._points)
             yield self.unknowns.indices(self.reach.nodes, keys), axes
 
-    def _cut(self) -> Iterator[tuple[Array, Array, Parts]]:
+    def _cut(self, on: Array | None = None) -> Iterator[tuple[Array, Array, Parts]]:
         """Rows among the cut cells, their unknowns, and parts; those with no cell have row -1."""
-        indices = self.unknowns.indices(self.reach.nodes, self.mesh.cut.keys())
-        for rows, parts in self.geometry.cut_parts(self.quadrature) if len(indices) else ():
-            yield rows, indices[rows], parts
+        keys = self.mesh.cut.keys()
+        for rows, parts in self.geometry.cut_parts(self.quadrature, on) if len(keys) else ():
+            yield rows, self.unknowns.indices(self.reach.nodes, keys[rows]), parts
 
     def _split(self, local: Array) -> Array:
         return local.reshape(self.unknowns.components, len(local) // self.unknowns.components)
@@ -66,7 +75,13 @@ class Integrator:
                         indices,
                         kernels.loops.apply_tensor(source(axes).reshape(len(indices), -1), tests),
                     )
-            for rows, indices, parts in self._cut() if loaded or on_boundary else ():
+            if self._stored and self.geometry.kept is None:
+                for vector, source in loaded:
+                    if source.constant is not None:
+                        self._add_stored(vector, source.constant, self._stored)
+                loaded = [(vector, source) for vector, source in loaded if source.constant is None]
+            cut = self._cut(None if loaded else accurate) if loaded or on_boundary else ()
+            for rows, indices, parts in cut:
                 live = (rows >= 0)[:, None]
                 for vector, source in loaded:
                     if source.constant is None:
@@ -82,6 +97,11 @@ class Integrator:
                         values = kernels.integrate("nodal", rule.offsets, rule.points, *given)
                         _add(vector, indices, values * live)
         return result
+
+    def _add_stored(self, vector: Array, factor: float, read: Callable[[Array], Array]) -> None:
+        for keys in map(self.mesh.cut.keys, chunks(self.mesh.cut.size, self.kernels.moments)):
+            indices = self.unknowns.indices(self.reach.nodes, keys)
+            _add(vector, indices, factor * to_nodal(self.kernels, read(keys)))
 
     def squared_error(self, u: Array, exact: Sequence[Data]) -> float:
         pairs, total = list(zip(self._split(self.reach.fetch(u)), exact, strict=True)), 0.0
@@ -106,7 +126,7 @@ class Integrator:
         """Adds to `total`, whose shape is that of the integrand's sums."""
         vectors = () if u is None else self._split(self.reach.fetch(u))
         with self.mesh.team.together():
-            for rows, indices, parts in self._cut():
+            for rows, indices, parts in self._cut(accurate):
                 rule = _live(parts.surface(accurate), rows)
                 gradients = np.empty((len(vectors), *rule.points.shape))
                 values = [

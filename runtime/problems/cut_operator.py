@@ -84,6 +84,7 @@ class CutOperator(ScalarOperator):
             operator.write(form.cut, keys[rows], data)
         self._nitsche = np.broadcast_to(self._penalty, len(keys))
         self._finish(survey.geometry, operator, survey.sums[:, 0] > 0)
+        self._use_stored_moments()
         if survey.glued_at is not None:
             where = checks.show(survey.glued_at)
             warn(

@@ -70,7 +70,9 @@ class Diffusion(ScalarOperator):
         self._held, self._means = robin + np.where(dirichlet > 0, np.inf, 0), None
         if self._kappa.varies:
             self._means = self._mean_kappas(weighted, survey)
-        stabilised = Stabilised(survey, kernels, self._kappa.factor, self._means)
+        stabilised = Stabilised(
+            survey, kernels, self._kappa.factor, self._means, held=dirichlet > 0
+        )
         with self.team.together():
             whole: Any = WholeLaplace(kernels, grid.spacing, *factors)
             if self._kappa.varies or self._reaction.varies:
@@ -80,6 +82,8 @@ class Diffusion(ScalarOperator):
         with self.team.together():
             self._write_coefficients(operator)
         self._finish(survey.geometry, operator, self._held > 0)
+        if not self._kappa.varies:
+            self._use_stored_moments()
 
     def _kappa_on(self, rule: SurfaceRule) -> Array | float:
         return self._kappa(rule.axes) if self._kappa.varies else self._kappa.factor
@@ -95,7 +99,7 @@ class Diffusion(ScalarOperator):
         volume = kappa.moments(parts, kernels, volume)
         products = self._boundary_moments(rule, alphas, kappa.factor * fixed) + reaction
         long = [self._cut.data(volume, products)]
-        if boundary.has_dirichlet:
+        if fixed.any():
             long.append(self._boundary_moments(rule, fixed, np.zeros(0)))
         holds = rule.cell_sums(rule.weights * fixed), rule.cell_sums(rule.weights * alphas)
         return np.column_stack([*holds, abs(reaction.sum(axis=1)), volume.sum(axis=1)]), long
@@ -111,14 +115,15 @@ class Diffusion(ScalarOperator):
         self, operator: MatrixFree, survey: Survey, stabilised: Stabilised
     ) -> None:
         keys, size = survey.mesh.cut.keys(), self._kernels.moments
-        self._nitsche, fixes = np.zeros(len(keys)), self._boundary.has_dirichlet
-        bound = stabilised.nitsche_bound(slice(size, None)) if fixes else None
+        self._nitsche, bound = np.zeros(len(keys)), stabilised.nitsche_bound(slice(size, None))
         for rows, (data, *surface) in survey.long_rows(last_time=True):
-            some, floor = stabilised.floor(rows)
-            data[some] += self._cut.data(floor, 0 * floor)
-            if bound and (held := np.isinf(self._held[rows])).any():
+            penalties = None
+            if (held := np.isinf(self._held[rows])).any():
                 self._nitsche[rows[held]] = bound.parameters(rows[held], surface[0][held])
                 data[:, :size] += self._kappa.factor * self._nitsche[rows, None] * surface[0]
+                penalties = self._nitsche[rows] * surface[0].sum(axis=1)
+            some, floor = stabilised.floor(rows, penalties)
+            data[some] += self._cut.data(floor, 0 * floor)
             operator.write(self._cut, keys[rows], data)
 
     def _write_coefficients(self, operator: MatrixFree) -> None:

@@ -38,6 +38,7 @@ class DomainOperator(SymmetricOperator):
     """A subclass calls `_prepare`, surveys the domain, builds its product, and calls `_finish`."""
 
     _value_shape: tuple[int, ...] = ()  # of the unknown at a point
+    _stored: Callable[[Array], Array] | None = None  # as the Integrator takes it
 
     def _prepare(
         self,
@@ -134,7 +135,7 @@ class DomainOperator(SymmetricOperator):
         return [Data(source, name)]
 
     def _integrator(self, quadrature: int | None = None) -> Integrator:
-        return Integrator(self._geometry, self._operator.unknowns, quadrature)
+        return Integrator(self._geometry, self._operator.unknowns, quadrature, self._stored)
 
     def interpolate(self, f: Any) -> Array:
         """The values of f at the owned unknowns, some of which lie outside the domain."""

@@ -16,6 +16,11 @@ class ScalarOperator(DomainOperator):
     def _kappa_on(self, rule: SurfaceRule) -> Array | float:
         raise NotImplementedError
 
+    def _use_stored_moments(self) -> None:
+        """The product's volume moments are the plain ones if κ is constant."""
+        operator, size = self._operator, self._kernels.moments
+        self._stored = lambda cells: operator.read(operator.form.cut, cells)[:, size:]
+
     def _conormals(self, rule: SurfaceRule, factors: Array | float) -> Array:
         """What multiplies the gradient on the unit cell, in ∫ factors ∂ₙv."""
         return rule.normals / self.grid.spacing * (factors * rule.weights)[:, None]

@@ -1,6 +1,5 @@
 """The stabilisation that does not lock, laid on a mesh: `Diffusion` and `Elasticity` share it."""
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,16 +18,20 @@ from .survey import Survey
 # The weights g of the faces and q of the high modes, by degree.
 FACE_WEIGHTS = (0.1, 0.1, 0.05, 0.03, 0.01, 0.005, 0.003, 0.003)
 MODE_WEIGHTS = (0.02, 0.02, 0.02, 0.02, 0.01, 0.005, 0.003, 0.003)
+# Only Nitsche's terms need more than this. Elsewhere more would stiffen narrow necks.
+_FREE_FACE_WEIGHT = 0.005
 # Nothing but its own volume holds a polynomial on a speck or a thin sheet, and that by less than
 # rounding. So this much of the whole cell is added there, relative to the piece's own share.
-_FLOOR, _LEAST_FLOOR = float(os.environ.get("FL", 1e-10)), 1e-15
+_FLOOR, _LEAST_FLOOR = 1e-10, 1e-15
+_PENALTY_FLOOR = 1e-14  # and relative to Nitsche's penalty there, whose rounding is larger
 
 
 class Stabilised:
     """Both terms follow the coefficient, and the thickness of whatever is thinner than a cell.
 
     modulus: the coefficient's constant factor. weighted: ∫ of the rest of it, in each cut cell.
-    support: the strength in each, if not the survey's.
+    support: the strength in each, if not the survey's. held: which have Nitsche's terms, if the
+    faces of the others may be weaker.
     """
 
     def __init__(
@@ -38,7 +41,9 @@ class Stabilised:
         modulus: float,
         weighted: Array | None = None,
         support: Array | None = None,
+        held: Array | None = None,
     ):
+        self._held = np.ones(survey.mesh.cut.size, bool) if held is None else held
         self._survey, self._kernels, self._modulus = survey, kernels, modulus
         self._spacing, volumes = survey.mesh.grid.spacing, survey.geometry.volumes
         self._means = np.ones(len(volumes)) if weighted is None else weighted
@@ -58,31 +63,40 @@ class Stabilised:
     ) -> MatrixFree:
         """With the stabilisation's data written, and none of the other terms'."""
         mesh, kernels, k = self._survey.mesh, self._kernels, self._kernels.degree
-        g = self._modulus * float(os.environ.get("G", FACE_WEIGHTS[k - 1]))
-        q = self._modulus * float(os.environ.get("Q", MODE_WEIGHTS[k - 1]))
+        g = self._modulus * FACE_WEIGHTS[k - 1]
+        q = self._modulus * MODE_WEIGHTS[k - 1]
         ghost = GhostFaces.across(kernels, self._spacing, kernels.energy_jumps, g)
         modes = HighModes.above_degree(kernels, self._spacing, q, components)
         form = Form(kernels, whole, cut, ghost, modes, [term for term, _ in boundary], isotropic)
         weights = [
             pair.min(axis=1, keepdims=True) for pair in mesh.at_faces(self._strengths, np.inf)
         ]
+        free = min(_FREE_FACE_WEIGHT / FACE_WEIGHTS[k - 1], 1)
+        for some, pair in zip(weights, mesh.at_faces(self._held, False), strict=True):
+            some[~pair.any(axis=1)] *= free
         face_data = [None if (some == 1).all() else some for some in weights]
         unknowns, supports = Unknowns(mesh, kernels, components), [cells for _, cells in boundary]
         operator = MatrixFree(unknowns, form, face_data, supports, self._strengths)
         operator.write(modes, mesh.cut.keys(), self._strengths[:, None])
         return operator
 
-    def floor(self, rows: Array) -> tuple[Array, Array]:
-        """Which of these cut cells get more volume, and its moments."""
-        some = np.flatnonzero(self._floors[rows])
-        return some, np.outer(
-            self._floors[rows[some]] * self._spacing.prod(), self._kernels.cell_moments
-        )
+    def floor(self, rows: Array, penalties: Array | None = None) -> tuple[Array, Array]:
+        """Which of these cut cells get more volume, and its moments.
 
-    def nitsche_bound(self, volume: slice) -> NitscheBound:
+        `penalties` has, for each, the integral of the coefficient of u v over the modulus.
+        """
+        some = np.flatnonzero(self._floors[rows])
+        volumes = self._floors[rows[some]] * self._spacing.prod()
+        if penalties is not None:
+            volumes += _PENALTY_FLOOR * penalties[some] * self._spacing.min() ** 2
+        return some, np.outer(volumes, self._kernels.cell_moments)
+
+    def nitsche_bound(self, volume: slice, held: Array | None = None) -> NitscheBound:
         """The survey's first long rows have the volume's moments at `volume`."""
-        bound = NitscheBound(self._survey.mesh, self._kernels, self._means)
-        for rows, long in self._survey.long_rows(last_time=False):
+        ties = FACE_WEIGHTS[self._kernels.degree - 1] * self._strengths
+        held = self._held if held is None else held
+        bound = NitscheBound(self._survey.mesh, self._kernels, held, self._means, ties)
+        for rows, long in self._survey.long_rows(last_time=False, wanted=bound.needs):
             moments, (some, floor) = long[0][:, volume].copy(), self.floor(rows)
             moments[some] += floor
             bound.add_volumes(rows, moments)

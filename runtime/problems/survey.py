@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.geometry import Geometry, cut_rows
 from ..base import checks
 from ..base.arrays import Array, mapped_copy
-from ..base.graphs import sum_rows
+from ..base.graphs import sum_rows, unique_rows
 from ..base.intervals import Intervals, Lattice
 from ..base.native import Kernels
 from ..base.progress import Progress
@@ -43,7 +43,7 @@ class Survey:
         self._boundary, self._kernels, self._long = boundary, kernels, deque[list[Array]]()
         self._tables, self._sums = [np.zeros(0, PART)], [np.zeros((0, 3 + numbers))]
         self._openings = [(np.zeros(0, np.int64), np.zeros(0, np.int8), np.zeros((0, grid.dim)))]
-        self._leaves, self._kept = [np.zeros((0, 2), np.int32)], list[Parts]()
+        self._leaves, self._kept = [np.zeros((0, 3), np.int64)], list[Parts]()
         with Progress("ghostcut set-up", team.rank) as progress:
             partition, interior, candidates = _distribute(cutter, kernels, team, progress)
             self._keys, self._count, self._bytes = candidates.keys(), 0, 0
@@ -61,16 +61,17 @@ class Survey:
                 "the domain is empty within the grid's box: check that it overlaps the box, and "
                 "that its level set is negative inside (or pass inside='positive')"
             )
-        boundary.found(
-            np.concatenate(team.allgather(np.unique(np.concatenate(self._leaves), axis=0)))
-        )
+        leaves = np.concatenate(self._leaves)
+        boundary.found(np.concatenate(team.allgather(unique_rows(leaves[:, 1:]))))
         rows = cut_rows(self.mesh, joined.copies.of(table["cell"], table["number"]))
         self._rows = np.split(rows, np.cumsum(list(map(len, self._tables)))[:-1])[1:]
         sums = np.concatenate(self._sums)
         lost_order = np.unique(table["cell"][sums[:, 2] > 0])
         sums = sum_rows(rows[rows >= 0], sums[rows >= 0])[1]
         kept = list(zip(self._rows, self._kept, strict=True)) if self._keeps else None
-        measures = sums[:, 0].copy(), sums[:, 1].copy(), lost_order
+        leaves[:, 0] = rows[leaves[:, 0]]
+        surfaces = unique_rows(leaves[leaves[:, 0] >= 0]).astype(np.int32)
+        measures = sums[:, 0].copy(), sums[:, 1].copy(), lost_order, surfaces
         self.geometry = Geometry(cutter, self.mesh, joined.copies, quadrature, *measures, kept)
         self.sums = sums[:, 3:]
 
@@ -96,7 +97,7 @@ class Survey:
         self._tables.append(table)
         self._sums.append(np.column_stack([volumes, areas, parts.lost_order, numbers]))
         self._long.append(list(map(mapped_copy, long)))
-        self._leaves.append(_distinct_leaves(surface))
+        self._leaves.append(_runs_of_leaves(surface) + [self._count, 0, 0])
         openings = parts.openings
         self._openings.append(
             (openings.rows + np.int64(self._count), openings.faces, openings.points)
@@ -111,25 +112,33 @@ class Survey:
         if not self._keeps:
             self._kept.clear()
 
-    def long_rows(self, last_time: bool) -> Iterator[tuple[Array, list[Array]]]:
+    def long_rows(
+        self, last_time: bool, wanted: Array | None = None
+    ) -> Iterator[tuple[Array, list[Array]]]:
         """Positions among the cut cells, with the sums of their parts' long rows.
 
         The last time, each is dropped once it is seen: memory is then returned as it is taken.
         """
         for i in reversed(range(len(self._long))):
             rows, long = self._rows[i], self._long.pop() if last_time else self._long[i]
-            live = slice(None) if (rows >= 0).all() else rows >= 0
+            chosen = rows >= 0
+            if wanted is not None:
+                chosen[chosen] = wanted[rows[chosen]]
+            live = slice(None) if chosen.all() else chosen
             if len(rows[live]):
                 sums = [sum_rows(rows[live], array[live])[1] for array in long]
                 yield np.unique(rows[live]), sums
 
 
-def _distinct_leaves(surface: SurfaceRule) -> Array:
+def _runs_of_leaves(surface: SurfaceRule) -> Array:
+    """Rows of a part and the two leaves of some of its area. Few repeat."""
     codes = np.ascontiguousarray(surface.leaves, np.int32).view(np.int64).ravel()
-    codes = codes if surface.weights.all() else codes[surface.weights > 0]
-    return (
-        np.unique(codes[np.flatnonzero(np.diff(codes, prepend=-1))]).view(np.int32).reshape(-1, 2)
-    )
+    codes = codes if surface.weights.all() else np.where(surface.weights > 0, codes, -1)
+    changes = np.diff(codes, prepend=-1) != 0
+    changes[surface.offsets[surface.offsets < len(codes)]] = True
+    firsts = np.flatnonzero(changes & (codes >= 0))
+    rows = np.searchsorted(surface.offsets, firsts, "right") - 1
+    return unique_rows(np.column_stack([rows, surface.leaves[firsts]]))
 
 
 def _distribute(

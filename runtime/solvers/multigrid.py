@@ -25,6 +25,7 @@ from .transfer import Transfer
 
 # Levels with at most this many unknowns are factorised, by dimension.
 _DIRECT_UNKNOWNS = {2: 2_500, 3: 800}
+_DIRECT_UNKNOWNS_WITH_THE_PAPERS_PENALTY = {2: 10_000, 3: 2_000}
 # Chebyshev steps on the finest level, by dimension and degree: what measured fastest.
 _STEPS = {2: (2, 2, 3, 3, 3, 3, 3, 3), 3: (2, 3, 3, 4, 6, 6, 8, 8)}
 _STEPS_WITH_THE_PAPERS_PENALTY = {2: (3,) * 8, 3: (2, 3, 3, 6, 10, 10, 10, 10)}
@@ -123,7 +124,8 @@ class Multigrid(LinearOperator):
 def _is_large(operator: MatrixFree) -> bool:
     unknowns, grid = operator.unknowns, operator.mesh.grid
     one_cell = unknowns.components * operator.form.kernels.cell_nodes
-    return unknowns.total > max(_DIRECT_UNKNOWNS[grid.dim], one_cell)
+    limits = _DIRECT_UNKNOWNS if operator.form.modes else _DIRECT_UNKNOWNS_WITH_THE_PAPERS_PENALTY
+    return unknowns.total > max(limits[grid.dim], one_cell)
 
 
 def _smoother(operator: MatrixFree, depth: int, progress: Progress) -> Smoother:

@@ -76,6 +76,14 @@ def test_any_cut_is_definite(d, k, cells, seeds):
         assert least_eigenvalue(A) > 0, seed
 
 
+@pytest.mark.parametrize("d, k", [(2, k) for k in range(1, 7)] + [(3, 1), (3, 2), (3, 3)])
+def test_flat_slivers_are_definite(d, k):
+    """Only the ghost faces hold them, which is the hardest case for Nitsche's terms."""
+    for depth in (1e-9, 1e-3, 0.02, 0.1) if d * k < 9 else (1e-6,):
+        box = Box((-0.5 - depth / 2,) * d, (0.5 + depth / 2,) * d)
+        assert least_eigenvalue(Diffusion(cube(d, 4), box, k)) > 0
+
+
 @pytest.mark.parametrize("d, k, cells", [(2, 3, 24), (3, 2, 8)])
 def test_errors_and_iterations_stay_level_as_a_shape_crosses_a_cell(d, k, cells):
     h, errors, iterations = 2 / cells, [], []
@@ -184,7 +192,7 @@ def test_the_flux_through_a_varying_conductor_is_its_harmonic_mean():
 @pytest.mark.parametrize("d, cells", [(2, 64), (3, 12)])
 def test_a_smooth_contrast_costs_at_most_twice_the_iterations(d, cells):
     plain, varying = (ball(d, 2, cells, kappa=kappa) for kappa in (1, "100^sin(3x + 2y)"))
-    counts = [solve(A, A.rhs(1)).iterations for A in (plain, varying)]
+    counts = [solve(A, A.rhs(wave)).iterations for A in (plain, varying)]
     assert counts[1] <= 2 * counts[0]
 
 

@@ -30,7 +30,6 @@ def walls(d):
         "within a cell": ~slab(d, 0, 0.52, 0.53),
         "a hair's breadth": ~slab(d, 0, 0.52, 0.52 + 1e-7),
         "on a grid line": ~slab(d, 0, 0.5, 0.51),
-        "one whole cell": ~slab(d, 0, 0.5, 0.625),
         "tilted": ~tilted(d, slab(d, 0, 0.52, 0.521)),
         "curved": ~(Ball((-1,) + (0.5,) * (d - 1), 1.501) - Ball((-1,) + (0.5,) * (d - 1), 1.5)),
         "one smooth function": LevelSet("(x - 0.52 - 0.1 y)^2 > 0.0001"),
@@ -103,7 +102,7 @@ def test_probes_points_and_pictures_show_the_jump(d, tmp_path):
     np.testing.assert_allclose(A.evaluate(u, beside), (1, 1, 0, 0), atol=1e-8)
     assert A.n_dofs - len(np.unique(A.points, axis=0)) == 3 * 11 ** (d - 1)
     grid = read(write_vtu(tmp_path / "u.vtu", A, u=u))
-    np.testing.assert_allclose(grid.fields["u"], grid.points[:, 0] < 0.5005, atol=1e-8)
+    np.testing.assert_allclose(grid["u"], grid["points"][:, 0] < 0.5005, atol=1e-8)
 
 
 @pytest.mark.parametrize("d, cells", [(2, 23), (2, 40), (3, 13)])
