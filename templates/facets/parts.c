@@ -77,10 +77,23 @@ static void chain_groups(workspace *work) {
   }
 }
 
+/* A cell's faces are scattered through a large surface: asks for them, or for their vertices. */
+INLINE void prefetch(const facet_mesh *mesh, const cell_list *cells, int64_t index, int vertices) {
+  for (int64_t i = cells->starts[index]; i < cells->stops[index]; ++i) {
+    const int64_t face = cells->faces[i] < 0 ? ~cells->faces[i] : cells->faces[i];
+    const int32_t *numbers = mesh->faces + face * mesh->dim;
+    __builtin_prefetch(vertices ? &mesh->tags[face] : numbers);
+    for (int c = 0; vertices && c < mesh->dim; ++c)
+      __builtin_prefetch(mesh->vertices + (int64_t)mesh->dim * numbers[c]);
+  }
+}
+
 static void cut_cell(workspace *work, const facet_mesh *mesh, const cell_list *cells,
                      int64_t index) {
   const int64_t *cell = cells->cells + 3 * index;
   RESIZE(work, loose, 0);
+  if (index + 2 < cells->count) prefetch(mesh, cells, index + 2, 0);
+  if (index + 1 < cells->count) prefetch(mesh, cells, index + 1, 1);
   for (int64_t i = cells->starts[index]; i < cells->stops[index]; ++i)
     add_face(work, mesh, cell, cells->faces[i]);
   const int32_t count = (int32_t)work->loose.count;

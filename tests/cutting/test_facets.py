@@ -139,7 +139,7 @@ def test_a_slivers_moments_have_all_their_digits(d):
 @pytest.mark.parametrize("rings", [3, 40])
 def test_a_polynomial_is_solved_exactly(d, rings):
     domain = solid(globe(np.full(d, 0.02), 0.9, rings))
-    A = CutOperator(cube(d, 4), domain, 2)
+    A = CutOperator(cube(d, (4, 3, 6)[:d]), domain, 2)
     u = solve(A, A.rhs(0, "1 + x y + x^2 - y^2"), rtol=1e-13).u
     assert A.l2_error(u, "1 + x y + x^2 - y^2") < 1e-9
     if d == 2:
