@@ -73,7 +73,9 @@ def region(
     kind, *words = text.replace(",", " ").split() or [""]
     if kind in BOX_FACES[: 2 * dim] and not words:
         axis, side = divmod(BOX_FACES.index(kind), 2)
-        return HalfSpace(upper if side else lower, (1 - 2 * side) * np.eye(dim)[axis])
+        point = (upper if side else lower).copy()
+        point[axis] = _levels_near(corners, axis, point[axis])[side - 1]
+        return HalfSpace(point, (1 - 2 * side) * np.eye(dim)[axis])
     if kind == "all" and not words:
         return Box(lower - size, upper + size)
     if kind == "box":
@@ -106,7 +108,12 @@ def _closed_box(lower: Array, upper: Array, corners: Array) -> Domain:
     """
     lower, upper, reach = lower.copy(), upper.copy(), abs(corners).max()
     for axis in np.flatnonzero(lower == upper):
-        near = corners[abs(corners[:, axis] - lower[axis]) <= _FILE_ROUNDING * reach, axis]
-        near = near if len(near) else lower[[axis]]
-        lower[axis], upper[axis] = near.min() - 1e-12 * reach, near.max() + 1e-12 * reach
+        low, high = _levels_near(corners, axis, lower[axis])
+        lower[axis], upper[axis] = low - 1e-12 * reach, high + 1e-12 * reach
     return Box(lower, upper)
+
+
+def _levels_near(corners: Array, axis: int, level: float) -> tuple[float, float]:
+    """The lowest and the highest of the coordinates that only a file's rounding sets apart."""
+    near = corners[abs(corners[:, axis] - level) <= _FILE_ROUNDING * abs(corners).max(), axis]
+    return (near.min(), near.max()) if len(near) else (level, level)
