@@ -1,7 +1,7 @@
 """Any symmetric form from SymPy as an operator, with the stabilisation of `Diffusion`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from codegen.forms import CompiledForm, Form
 from ..base import checks
 from ..base.arrays import Array
 from ..base.errors import SolverError
-from ..base.graphs import sum_rows
 from ..base.grid import Grid
 from ..base.intervals import Intervals
 from ..cutting.cutter import Parts
@@ -23,12 +22,12 @@ from ..shapes.domain import Domain
 from ..solvers.nullspace import NullSpace
 from .boundary import Condition, Dirichlet, Neumann, Slip, checked_conditions
 from .domain_operator import DomainOperator
-from .holds import Hold, projected
+from .holds import Hold, held_surface, projected
 from .loads import Loads
 from .motions import FreeMotions, Imbalance
 from .stabilised import Stabilised
 from .survey import Survey
-from .thickness import first_moments, strengths, unaided_penalties
+from .thickness import first_moments, raised_penalties, strengths
 from .vectors import vector_functions
 
 
@@ -80,7 +79,9 @@ class FormOperator(DomainOperator):
             grid.dim,
             True,
         )
-        self._finish(survey.geometry, self._build(survey, whole, cut), self._nitsche > 0)
+        operator = self._build(survey, whole, cut)
+        self._finish(survey.geometry, operator, self._nitsche > 0)
+        self._stored = partial(operator.read, cut)
 
     def _term(self, kind: type, kernel: str) -> Any:
         values = tuple(self._parameters[name] for name in self._form.parameters)
@@ -101,41 +102,31 @@ class FormOperator(DomainOperator):
 
     def _build(self, survey: Survey, whole: GaussTerm, cut: MomentTerm) -> MatrixFree:
         (stabilising, stiffest), keys = self._moduli(), survey.mesh.cut.keys()
-        held = [hold.gathered(survey.geometry) for hold in self._holds]
+        found = [(hold, *hold.gathered(survey.geometry)) for hold in self._holds]
+        held, surface = held_surface(found, self._kernels.moments)
+        is_held, areas = np.zeros(len(keys), bool), np.zeros(len(keys))
+        is_held[held], areas[held] = True, surface.sum(axis=1)
         own, slack = strengths(
             survey.mesh, survey.geometry.volumes, survey.sums, self._thickness_power
         )
-        stabilised = Stabilised(survey, self._kernels, stabilising, support=own)
-        self._nitsche = np.zeros(len(keys))  # the penalty in each cut cell
-        if held:
-            pairs = [(r, h.areas(data)) for h, (r, data) in zip(self._holds, held, strict=True)]
-            rows, areas = sum_rows(*map(np.concatenate, zip(*pairs, strict=True)))
-            self._nitsche[rows] = stiffest * self._penalties(survey, stabilised, slack, rows, areas)
-        supports = [Intervals.of(keys[rows]) for rows, _ in held]
-        terms = [(hold.term, cells) for hold, cells in zip(self._holds, supports, strict=True)]
+        stabilised = Stabilised(survey, self._kernels, stabilising, support=own, held=is_held)
+        penalties, bound = np.zeros(len(keys)), stabilised.nitsche_bound(slice(None))
+        for rows, (volume,) in survey.long_rows(last_time=False, wanted=is_held):
+            moments = surface[np.searchsorted(held, rows)]
+            usual = bound.parameters(rows, moments)
+            penalties[rows] = raised_penalties(self._kernels, usual, slack[rows], volume, moments)
+        # A sliver is held by its faces, which may be softer than its flux is stiff.
+        penalties[survey.geometry.volumes < self.grid.spacing.prod() / 2] *= stiffest / stabilising
+        self._nitsche = stiffest * penalties
+        terms = [(hold.term, Intervals.of(keys[rows])) for hold, rows, _ in found]
         operator = stabilised.operator(self._form.components, whole, cut, terms, isotropic=False)
-        for hold, (rows, data) in zip(self._holds, held, strict=True):
+        for hold, rows, data in found:
             operator.write(hold.term, keys[rows], hold.penalised(data, self._nitsche[rows]))
         for rows, (moments,) in survey.long_rows(last_time=True):
-            some, floor = stabilised.floor(rows)
+            some, floor = stabilised.floor(rows, penalties[rows] * areas[rows])
             moments[some] += floor
             operator.write(cut, keys[rows], moments)
         return operator
-
-    def _penalties(
-        self, survey: Survey, stabilised: Stabilised, slack: Array, rows: Array, areas: Array
-    ) -> Array:
-        """Of these cut cells. Where the stabilisation is slack, the penalty makes up for it."""
-        bound = stabilised.nitsche_bound(slice(None))
-        if not len(rows):
-            return np.zeros(0)
-        penalties = bound.parameters(rows, areas)
-        for some, (volume,) in survey.long_rows(last_time=False):
-            chosen = np.isin(some, rows) & (slack[some] > 1)
-            at = np.searchsorted(rows, some[chosen])
-            unaided = unaided_penalties(self._kernels, volume[chosen], areas[at])
-            penalties[at] *= np.clip(unaided / penalties[at], 1, slack[some[chosen]])
-        return penalties
 
     def _functions(self, source: Any, name: str) -> Sequence[Data]:
         if self._value_shape:

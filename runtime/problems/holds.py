@@ -73,6 +73,13 @@ class Hold:
         return data.reshape(len(data), len(self._monomials), self.term.kernels.moments)
 
 
+def held_surface(found: list[tuple[Hold, Array, Array]], width: int) -> tuple[Array, Array]:
+    """From what each hold gathered: the held cells' positions, and that boundary's moments."""
+    rows = np.concatenate([np.zeros(0, np.int64), *(rows for _, rows, _ in found)])
+    moments = np.vstack([np.zeros((0, width)), *(hold.areas(data) for hold, _, data in found)])
+    return sum_rows(rows, moments)
+
+
 def projected(boundary: Boundary, rule: SurfaceRule, values: Array) -> Array:
     """What the boundary holds of [component, point]: all, the normal part, or nothing."""
     held, slips = values * boundary.is_dirichlet(rule), boundary.has(Slip, rule.leaves)

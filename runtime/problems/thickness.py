@@ -45,11 +45,18 @@ def strengths(mesh: Mesh, volumes: Array, firsts: Array, power: int) -> tuple[Ar
     return result, slack
 
 
-def unaided_penalties(kernels: Kernels, volume: Array, surface: Array) -> Array:
-    """Nitsche's parameter with no stabilisation at all, from cells' two sets of moments.
+def raised_penalties(
+    kernels: Kernels, usual: Array, slack: Array, volume: Array, surface: Array
+) -> Array:
+    """Nitsche's parameters make up for the slack, but need never exceed what would do alone."""
+    some, penalties = slack > 1, usual.copy()
+    unaided = _SAFETY * _largest_ratios(kernels, volume[some], surface[some])
+    penalties[some] = np.clip(unaided, usual[some], (usual * slack)[some])
+    return penalties
 
-    It follows the largest ratio of ∫ w² on the surface to that in the volume, for w in Q_k.
-    """
+
+def _largest_ratios(kernels: Kernels, volume: Array, surface: Array) -> Array:
+    """Of ∫ w² on the surface to that in the volume, for w in Q_k, from cells' moments."""
     n, dim = kernels.spec.nodes, kernels.dim
     tables = [outer_table(kernels.to_points.T, kernels.to_points.T).reshape(n * n, -1)] * dim
     ratios = np.empty(len(volume))
@@ -61,4 +68,4 @@ def unaided_penalties(kernels: Kernels, volume: Array, surface: Array) -> Array:
         sizes, modes = np.linalg.eigh(inside)
         modes /= np.sqrt(np.maximum(sizes, 1e-13 * abs(sizes[:, -1:]) + 1e-200))[:, None]
         ratios[part] = np.linalg.eigvalsh(modes.swapaxes(1, 2) @ on_surface @ modes)[:, -1]
-    return _SAFETY * ratios
+    return ratios

@@ -214,6 +214,15 @@ def test_it_is_definite_on_thin_shapes(seed):
     assert np.linalg.eigvalsh(scale[:, None] * matrix * scale)[0] > 1e-14
 
 
+@pytest.mark.parametrize("poisson", [0.45, 0.499])
+@pytest.mark.parametrize("condition", [FIXED, SLIP])
+def test_it_is_definite_on_flat_slivers(poisson, condition):
+    for reach in 1 + np.array([1e-9, 1e-3, 1e-2, 0.1]):
+        box = gc.Box((-reach, -reach), (reach, 1.4))
+        S = elastic(cube(2, 4, 2), box, boundary=condition, poisson=poisson)
+        assert np.linalg.eigvalsh(S.to_scipy().toarray())[0] > 0
+
+
 def test_a_load_that_overlaps_a_support_is_no_displacement_there():
     bar = gc.Box((0, 0), (2, 0.5), name="b").mark("wall", gc.HalfSpace((0.5, 0), (1, 0)))
     S = elastic(gc.Grid.around(bar, 12), bar, boundary={"wall": FIXED})
@@ -291,7 +300,7 @@ def test_bad_loads_are_refused(data, cause):
         S.rhs(**data)
 
 
-def test_the_manuals_third_form_is_solved_at_its_order(capsys):
+def test_the_manuals_third_form_is_solved_at_its_order():
     page, names = (ROOT / "docs" / "forms.md").read_text(), {}
     exec(re.findall(r"```python\n(.*?)```", page, re.S)[0], names)
     coarse, fine = names["errors"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import ROOT, python, succeeds
 
 import ghostcut as gc
 
@@ -13,7 +14,8 @@ def solved(S, **loads):
 
 
 @pytest.mark.parametrize(
-    "dim, degree, cells, shift, hoop", [(2, 3, 16, 1.906667, 5 / 3), (3, 3, 12, 0.8, 5 / 7)]
+    "dim, degree, cells, shift, hoop",
+    [(2, 3, 16, 1.906667, 5 / 3), pytest.param(3, 3, 12, 0.8, 5 / 7, marks=pytest.mark.slow)],
 )
 def test_lame(dim, degree, cells, shift, hoop):
     shell = gc.Ball([0] * dim, 2) - gc.Ball([0] * dim, 1, name="bore")
@@ -134,3 +136,9 @@ def test_iterations_are_few_and_level(degree, sizes):
         S = gc.Elasticity(gc.Grid.around(ball, cells), ball, degree, boundary={"foot": FIXED})
         counts.append(gc.solve(S, S.rhs((0.3, 0, -1))).iterations)
     assert counts[1] <= min(60, 1.6 * counts[0])
+
+
+@pytest.mark.slow
+def test_the_brackets_bolts_carry_its_load(tmp_path):
+    out = succeeds(python(ROOT / "examples" / "bracket.py", cwd=tmp_path))
+    assert "the bolts carry 2000 N" in out and (tmp_path / "bracket.png").stat().st_size > 1000
