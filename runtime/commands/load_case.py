@@ -38,10 +38,10 @@ _REMEDIES = {
 def add_load_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("supports and loads, which may be repeated")
     for kind, meaning in [*reversed(_SUPPORTS.items()), *_LOADS.items()]:
-        words = {"action": "append", "nargs": "+", "default": [], "metavar": ("REGION", "VALUE")}
+        words: dict[str, Any] = {"nargs": "+", "metavar": ("REGION", "VALUE")}
         if kind in ("fix", "slip"):
-            words |= {"nargs": 1, "metavar": "REGION"}
-        group.add_argument(f"--{kind}", help=meaning, **words)  # type: ignore[arg-type]
+            words = {"nargs": 1, "metavar": "REGION"}
+        group.add_argument(f"--{kind}", action="append", default=[], help=meaning, **words)
     parser.add_argument("--gravity", nargs="+", metavar="G", help="GX GY GZ, with --density")
     parser.add_argument("--density", help="mass per volume")
 

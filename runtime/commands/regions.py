@@ -107,7 +107,7 @@ def _closed_box(lower: Array, upper: Array, corners: Array) -> Domain:
     It stays as thin as it can, since even a narrow strip of the faces beside it would be held.
     """
     lower, upper, reach = lower.copy(), upper.copy(), abs(corners).max()
-    for axis in np.flatnonzero(lower == upper):
+    for axis in np.flatnonzero(lower == upper).tolist():
         low, high = _levels_near(corners, axis, lower[axis])
         lower[axis], upper[axis] = low - 1e-12 * reach, high + 1e-12 * reach
     return Box(lower, upper)

@@ -83,7 +83,7 @@ def _peaks(S: Elasticity, u: Array) -> Report:
     """Over the points of the VTU file."""
     drawing, fields = S.draw({"displacement": u})
     sizes = {"displacement": np.linalg.norm(fields["displacement"], axis=1)}
-    report = {}
+    report: Report = {}
     for name, values in (sizes | {"von_mises": fields["von_mises"]}).items():
         own = (
             [(float(values.max()), drawing.points[values.argmax()].tolist())] if len(values) else []

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..base.arrays import Array
 from ..cutting.rules import SurfaceRule
 from ..formulas.functions import Data
@@ -55,4 +57,4 @@ class Loads:
         boundary = self._boundary
         if name == REST:
             return boundary.is_rest(boundary.leaves)
-        return boundary.leaves_of(name)[boundary.leaves].any(axis=1)
+        return np.asarray(boundary.leaves_of(name)[boundary.leaves].any(axis=1))

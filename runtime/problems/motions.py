@@ -47,7 +47,7 @@ class FreeMotions:
         stiffness = modulus * self._radii[:, None, None] ** (geometry.mesh.grid.dim - 2)
         limit = _SLIDING * moved + _NEGLIGIBLE_HOLD * stiffness * np.eye(len(motions))
         self._free = _weak_directions(held + 0 * limit, limit)
-        self.loose = self._free.any(axis=(1, 2))
+        self.loose = np.asarray(self._free.any(axis=(1, 2)))
 
     def _extents(self) -> tuple[Array, Array]:
         """Roughly each piece's middle and size, to keep its motions of one magnitude."""
@@ -98,7 +98,7 @@ class FreeMotions:
         first = nodes < unknowns.owned.size
         nodes, pieces = nodes[first], pieces[first]
         free = self._free[loose][:, self._free.any(axis=(0, 2))]
-        modes = np.empty((free.shape[1], unknowns.components, len(nodes)))
+        modes: Array = np.empty((free.shape[1], unknowns.components, len(nodes)))
         keys = unknowns.owned.keys()
         for part in chunks(len(nodes), 36):
             given = self._at(unknowns.coordinates(keys[nodes[part]])[:, None], loose[pieces[part]])

@@ -32,7 +32,8 @@ def strengths(mesh: Mesh, volumes: Array, firsts: Array, power: int) -> tuple[Ar
     rows, ends, faces = mesh.graph.neighbours(keys)
 
     def beyond(values: Array) -> Array:
-        return looked_up(ends, *mesh.partition.deal_rows(mesh.team, keys, values, layers=1), 1.0)
+        near, theirs = mesh.partition.deal_rows(mesh.team, keys, values, layers=1)
+        return looked_up(ends, near, theirs, 1.0)
 
     theirs, towards = beyond(sizes), firsts[rows, faces // 2] * (2 * (faces % 2) - 1)
     hangs = (theirs > sizes[rows]) & ((towards >= _LEANING * volumes[rows]) | (sizes[rows] < 1e-12))
