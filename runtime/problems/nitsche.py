@@ -5,8 +5,6 @@ The flux of a polynomial of degree k is one of degree k - 1. So what counts is t
 its ghost faces lend it: no more than its neighbours have, and no more than their weight can pass.
 """
 
-import os
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -16,7 +14,7 @@ from ..base.native import Kernels
 from ..product.terms import outer_table
 from ..space.mesh import Mesh
 
-_LEAST = float(os.environ.get("N0", 10))  # times k (k + 1): enough for a boundary that is well held
+_LEAST = 10  # times k (k + 1): enough for a boundary that is well held
 _USUAL_AREA = 1.25  # of such a boundary in a cell, in faces
 _NEIGHBOURS_SHARE = 0.25
 # The margin on the ratio with the neighbours, which leaves out the modes of higher total degree,

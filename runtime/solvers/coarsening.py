@@ -1,6 +1,5 @@
 """The next coarser level: the same degree on a grid of half as many cells."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -14,13 +13,12 @@ from ..space.unknowns import Unknowns
 from .families import Families
 
 # A coarse cell that holds a sliver of the domain would be singular to rounding under the fine
-# penalty alone. So a little penalty covers whole faces.
-_LEAST_COVERAGE = float(os.environ.get("LC", 3e-3))
-_MODES = float(os.environ.get("CM", 1))
+# penalty alone. So a little penalty covers whole faces and cells.
+_LEAST_COVERAGE = 3e-3
 
 
 def coarsen(fine: MatrixFree, families: Families) -> MatrixFree:
-    """The Galerkin operator, with a trace more penalty, so that corrections never overshoot."""
+    """The Galerkin operator, but for the high modes' term, and with a trace more penalty."""
     mesh, old, form = families.coarse, fine.form, fine.form.coarsened(families.factors)
     whole = fine.mesh.interior & families.members
 
@@ -55,7 +53,7 @@ def coarsen(fine: MatrixFree, families: Families) -> MatrixFree:
             _LEAST_COVERAGE * strengths[:, None],
             summed(old.modes, fine.mesh.cut),
         )
-        weights[mesh.cut.position(keys)] += sums * _MODES
+        weights[mesh.cut.position(keys)] += sums
         coarse.write(form.modes, mesh.cut.keys(), weights)
     return coarse
 

@@ -50,6 +50,7 @@ class Families:
             )
         interior = partition.deal(team, self._parents(fine.interior - members))
         cut = partition.deal(team, Intervals.of(self._copies[own & (self._copies >= 0)]))
+        self.orphans = int((self._copies[own] < 0).sum())
         upper = to_space(fine.grid, lattice.shape * factors)
         grid = Grid(fine.grid.lower, upper, lattice.shape.tolist())
         self.coarse = Mesh(grid, team, partition, interior, cut, links)

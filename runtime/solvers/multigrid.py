@@ -1,7 +1,6 @@
 """A matrix-free V-cycle on the generated kernels."""
 
 import math
-import os
 import threading
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +14,7 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.progress import Progress
 from ..product.matrixfree import MatrixFree
+from . import tuning
 from .cg import cg_steps
 from .coarsening import coarsen
 from .direct import DirectSolve
@@ -23,12 +23,7 @@ from .nullspace import NullSpace
 from .smoother import Smoother
 from .transfer import Transfer
 
-# Levels with at most this many unknowns are factorised, by dimension.
-_DIRECT_UNKNOWNS = {2: 2_500, 3: 800}
-_DIRECT_UNKNOWNS_WITH_THE_PAPERS_PENALTY = {2: 10_000, 3: 2_000}
-# Chebyshev steps on the finest level, by dimension and degree: what measured fastest.
-_STEPS = {2: (2, 2, 3, 3, 3, 3, 3, 3), 3: (2, 3, 3, 4, 6, 6, 8, 8)}
-_STEPS_WITH_THE_PAPERS_PENALTY = {2: (3,) * 8, 3: (2, 3, 3, 6, 10, 10, 10, 10)}
+_START_STEPS, _START_REDUCTION = 6, 1e-2  # of CG on each coarse level, for the first guess
 
 
 @dataclass(frozen=True)
@@ -48,12 +43,13 @@ class Multigrid(LinearOperator):
         self._team, self._levels, self._lock = operator.team, list[_Level](), threading.Lock()
         self._null_space = null_space
         with Progress("ghostcut multigrid set-up", operator.team.rank) as progress:
-            while _is_large(operator):
+            while tuning.is_large(operator):
                 progress.show(f"level {len(self._levels)}, {operator.unknowns.total:,} unknowns")
                 families = Families(operator.mesh, coarsening_factors(operator.mesh.grid))
                 coarse = coarsen(operator, families)
                 transfer = Transfer(operator.unknowns, coarse.unknowns, families)
-                smoother = _smoother(operator, len(self._levels), progress)
+                plan = tuning.smoothing(operator, len(self._levels))
+                smoother = Smoother(operator, *plan, null_space is not None, progress.show)
                 self._levels.append(_Level(coarse, smoother, transfer, *np.zeros((2, coarse.size))))
                 operator = coarse
             self._coarsest = DirectSolve(operator, singular=null_space is not None)
@@ -67,7 +63,7 @@ class Multigrid(LinearOperator):
 
     def start(self, x: Array, b: Array) -> bool:
         """x = the solution on the next coarser level, if there is one."""
-        if not self._levels or os.environ.get("FM") == "0":
+        if not self._levels:
             return False
         with self._lock:
             self._start(x, b, 0)
@@ -90,8 +86,8 @@ class Multigrid(LinearOperator):
                 math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b)),
             )
             steps = cg_steps(level.coarse, partial(self._cycle, depth=depth + 1), u, r)
-            for residual in islice(steps, int(os.environ.get("FM", 6))):
-                if residual <= first * float(os.environ.get("FR", 1e-2)):
+            for residual in islice(steps, _START_STEPS):
+                if residual <= first * _START_REDUCTION:
                     break
         x.fill(0.0)
         level.transfer.prolong_add(x, u)
@@ -119,26 +115,3 @@ class Multigrid(LinearOperator):
 
     def _adjoint(self) -> "Multigrid":
         return self
-
-
-def _is_large(operator: MatrixFree) -> bool:
-    unknowns, grid = operator.unknowns, operator.mesh.grid
-    one_cell = unknowns.components * operator.form.kernels.cell_nodes
-    limits = _DIRECT_UNKNOWNS if operator.form.modes else _DIRECT_UNKNOWNS_WITH_THE_PAPERS_PENALTY
-    return unknowns.total > max(limits[grid.dim], one_cell)
-
-
-def _smoother(operator: MatrixFree, depth: int, progress: Progress) -> Smoother:
-    dim, degree, is_papers = (
-        operator.mesh.grid.dim,
-        operator.unknowns.degree,
-        not operator.form.modes,
-    )
-    steps = (_STEPS_WITH_THE_PAPERS_PENALTY if is_papers else _STEPS)[dim][degree - 1]
-    steps = int(os.environ.get("ST", steps))
-    if (
-        dim == 3 and degree > 3 and is_papers
-    ):  # coarse levels cost a quarter each, and repay more smoothing
-        steps += steps * 2 * min(depth, 3) // 3
-    steps += int(steps * float(os.environ.get("GR", 0)) * min(depth, 3))
-    return Smoother(operator, steps, is_papers and dim == 2, progress.show)

@@ -1,6 +1,5 @@
 """Chebyshev smoothing over Jacobi, with exact solves near the boundary."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,7 @@ from .blocks import BlockSolves
 from .failures import indefinite
 from .strips import StripSolves
 
-_LANCZOS_STEPS = int(os.environ.get("LZ", 10))
+_LANCZOS_STEPS = 10
 # Lanczos estimates from below, and too low a bound would make the cycle indefinite.
 _EIGENVALUE_MARGIN = 1.15
 
@@ -22,7 +21,12 @@ class Smoother:
     """Jacobi fails on cut cells, so it acts only elsewhere. Their own solves are added to it."""
 
     def __init__(
-        self, operator: MatrixFree, steps: int, strips: bool, show: Callable[[str], None]
+        self,
+        operator: MatrixFree,
+        steps: int,
+        strips: bool,
+        singular: bool,
+        show: Callable[[str], None],
     ) -> None:
         self._operator, self._steps, team = operator, steps, operator.team
         self._loops, entries = operator.form.kernels.loops, CellEntries(operator, sides=True)
@@ -32,14 +36,14 @@ class Smoother:
                 raise indefinite(operator.unknowns.point_of(int(diagonal.argmin())))
         self._unit = max(team.allgather(float(diagonal.max(initial=0.0))))
         self._exact = (
-            StripSolves(operator) if strips else BlockSolves(entries, diagonal, self._unit, show)
+            StripSolves(operator, singular)
+            if strips
+            else BlockSolves(entries, diagonal, self._unit, show)
         )
         self._jacobi = np.where(self._exact.covered, 0, self._unit / diagonal).astype(np.float32)
         self._residual, self._other = np.empty(operator.size), np.empty(operator.size)
         largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue(diagonal)
-        self._weights = _chebyshev(
-            largest / (steps**2 * float(os.environ.get("RG", 3))), largest, steps
-        )
+        self._weights = _chebyshev(largest / (steps**2 * 3), largest, steps)
 
     def before(self, x: Array, b: Array) -> tuple[Array, Array]:
         """Smooth from zero. Returns the result and its residual, which last until `after`."""

@@ -1,7 +1,8 @@
-"""Exact solves on stretches of the boundary: the smoother there for the paper's penalty in 2D.
+"""Exact solves on stretches of the boundary: the smoother there in 2D, where blocks are too weak.
 
-That penalty ties cells too tightly for one-cell blocks. The strip of the cut cells and their
-neighbours is thin, so each rank factorises its own, in overlapping tiles of bounded size.
+The paper's penalty, and any at high degree, ties cells more tightly than one-cell blocks resolve.
+The strip of the cut cells and their neighbours is thin, so each rank factorises its own, in
+overlapping tiles of bounded size.
 """
 
 import numpy as np
@@ -11,34 +12,38 @@ from ..base.arrays import Array, groups
 from ..base.intervals import Intervals
 from ..product.assembly import local_matrix
 from ..product.matrixfree import MatrixFree
-from .direct import SHIFT, Factors
+from .direct import SHIFT, SINGULAR_SHIFT, Factors
 from .failures import indefinite
 
 _MOST_UNKNOWNS = 40_000  # of a tile
-_OVERLAP = 2  # cells
+_OVERLAP = 1  # cell: a rank knows how the nodes of its next neighbours are shared
 
 
 class StripSolves:
-    def __init__(self, operator: MatrixFree) -> None:
+    def __init__(self, operator: MatrixFree, singular: bool) -> None:
         mesh, unknowns, team = operator.mesh, operator.unknowns, operator.team
-        lattice, near = mesh.lattice, (-1, 0, 1)
-        own = mesh.active & lattice.spread(mesh.near_cut, near)
+
+        def within(cells: Intervals, others: Intervals, steps: int) -> Intervals:
+            around = mesh.lattice.spread(mesh.lattice.flattened(others), range(-steps, steps + 1))
+            return mesh.lattice.copies_at(cells, around)
+
+        own = within(mesh.active, mesh.near_cut, 1)
         strip = mesh.partition.deal(team, own, _OVERLAP + 1)
-        around = lattice.spread(own, range(-_OVERLAP, _OVERLAP + 1))
-        self._halo = unknowns.halo(unknowns.nodes_of(strip & around))
+        halo = self._halo = unknowns.halo(unknowns.nodes_of(within(strip, own, _OVERLAP)))
         with team.together():
-            matrix = local_matrix(operator, mesh.interior & lattice.spread(strip, near))
-        matrix, nodes = self._on_our_nodes(operator, matrix), self._halo.nodes
-        self._tiles, marks = list[tuple[Array, Factors]](), np.zeros(operator.size)
-        with self._halo.adding_to(marks) as local, team.together():
+            matrix = local_matrix(operator, within(mesh.interior, strip, 1))
+        matrix, marks = self._on_our_nodes(operator, matrix), np.zeros(operator.size)
+        self._tiles = list[tuple[Array, Factors]]()
+        with halo.adding_to(marks) as local, team.together():
             local += 1
             for cells in _tiles(operator, own):
-                cells = strip & lattice.spread(cells, range(-_OVERLAP, _OVERLAP + 1))
-                keys = unknowns.nodes_of(cells).keys()
-                indices = nodes.position(keys)
-                factors = Factors(matrix[indices][:, indices], SHIFT)
+                keys = unknowns.nodes_of(within(strip, cells, _OVERLAP)).keys()
+                indices = unknowns.by_component(halo, halo.nodes.position(keys)[None])[0]
+                factors = Factors(
+                    matrix[indices][:, indices], SINGULAR_SHIFT if singular else SHIFT
+                )
                 if factors.failed is not None:
-                    raise indefinite(unknowns.coordinates(keys[factors.failed]))
+                    raise indefinite(unknowns.coordinates(keys[factors.failed % len(keys)]))
                 self._tiles.append((indices, factors))
         self.covered = marks > 0
 
@@ -70,10 +75,11 @@ def _tiles(operator: MatrixFree, cells: Intervals) -> list[Intervals]:
     lattice, pending, tiles = operator.mesh.lattice, [cells] if cells.size else [], []
     while pending:
         cells = pending.pop()
-        if cells.size * operator.unknowns.degree**2 <= _MOST_UNKNOWNS:
+        (lower, upper), keys = lattice.bounds(cells), cells.keys()
+        size = cells.size * operator.unknowns.components * operator.unknowns.degree**2
+        if size <= _MOST_UNKNOWNS or (upper - lower).max() == 1:
             tiles.append(cells)
             continue
-        (lower, upper), keys = lattice.bounds(cells), cells.keys()
         axis = (upper - lower).argmax()
         above = lattice.indices(keys)[:, axis] >= (lower + upper)[axis] // 2
         pending += [Intervals.of(keys[members]) for _, members in groups(above * 1)]

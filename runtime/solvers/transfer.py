@@ -16,13 +16,7 @@ class Transfer:
     def __init__(self, fine: Unknowns, coarse: Unknowns, families: Families) -> None:
         self._loops, self._components = fine.kernels.loops, fine.components
         mesh, runs, self._cells = fine.mesh, fine.owned, None
-        keys = (
-            (mesh.listed & mesh.active | families.members).keys()
-            if mesh.graph
-            else np.zeros(0, int)
-        )
-        parents = families.parents(keys)
-        if mesh.team.sum(mesh.listed.size + coarse.mesh.listed.size + (parents < 0).sum()):
+        if mesh.team.sum(mesh.listed.size + coarse.mesh.listed.size + families.orphans):
             self._cells = _CellTransfer(fine, coarse, families)
             runs = Intervals.of(fine.owned.keys()[~self._cells.covered])
         self._plan_runs(fine, coarse, families.factors, runs)
