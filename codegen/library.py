@@ -22,8 +22,17 @@ _GENERATOR = (
     "stabilisation",
     "symbolic",
 )
-_SUPPORT_PARTS = ("csg", "bernstein", "regions", "heights", "quadrature", "parts", "cells")
-_SUPPORT_PARTS += ("graphs", "vectors")
+_SUPPORT_PARTS = (
+    "csg",
+    "bernstein",
+    "regions",
+    "heights",
+    "quadrature",
+    "parts",
+    "cells",
+    "graphs",
+    "vectors",
+)
 
 
 class Library(Protocol):

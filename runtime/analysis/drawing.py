@@ -40,7 +40,7 @@ class Drawing:
         for corners, _, _ in blocks:
             self._used[corners] = True
         numbers = np.cumsum(self._used) - 1
-        self.blocks = [(numbers[corners], *kind) for corners, *kind in blocks]
+        self.blocks = [(numbers[corners], simplex, cut) for corners, simplex, cut in blocks]
         self._holders = np.concatenate(self._cells)[self._used]
         self._places = np.concatenate(self._positions)[self._used]
         self.points = to_space(mesh.grid, self._places)

@@ -22,7 +22,7 @@ _POINTS_AT_ONCE = 1 << 15  # columns and surface points
 _TOLERANCES = {2: 1e-12, 3: 1e-10}
 
 
-@dataclass(frozen=True)
+@dataclass
 class ColumnParts:
     """Parts whose insides are columns along the axes, with `order` Gauss points each."""
 
@@ -180,7 +180,7 @@ def _piece_list(pieces: Pieces) -> Struct:
 
 def _view(pointer: Any, dtype: type, rows: int, columns: int) -> Array:
     size = rows * columns * np.dtype(dtype).itemsize
-    values = np.frombuffer(support().ffi.buffer(pointer, size) if size else b"", dtype)
+    values: Array = np.frombuffer(support().ffi.buffer(pointer, size) if size else b"", dtype)
     return values.reshape(rows, columns)
 
 

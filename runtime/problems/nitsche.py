@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..base.arrays import Array, chunks, gauss_rule, groups, index_box, tensor_product
-from ..base.graphs import looked_up, sum_rows
+from ..base.graphs import sum_rows
 from ..base.native import Kernels
 from ..product.terms import outer_table
 from ..space.mesh import Mesh
@@ -42,7 +42,7 @@ class NitscheBound:
         self._where = pair_of[powers[:, None], powers] @ len(first) ** np.arange(kernels.dim)
         keys = mesh.cut.keys()
         rows, ends, faces = mesh.graph.neighbours(keys)
-        lends = looked_up(ends, *mesh.partition.deal_rows(mesh.team, keys, held, layers=1), False)
+        lends = mesh.beside(held, ends, False)
         self.needs = held | (np.bincount(rows, lends, len(keys)) > 0)
         self._steps = rows[held[rows]], ends[held[rows]], faces[held[rows]]
         self._keys, self._slots = keys[self.needs], np.cumsum(self.needs) - 1

@@ -35,7 +35,9 @@ class Share:
         self._form, self._stride, self._components = form, nodes.size, unknowns.components
         regular = {term: cells - mesh.listed for term, cells in supports.items()}
         listed = [mesh.is_listed(pairs) for pairs, _ in faces]
-        self._walked = [form.cut, form.modes] if isinstance(form.cut, CutLaplace) else []
+        self._walked: list[Term | None] = (
+            [form.cut, form.modes] if isinstance(form.cut, CutLaplace) else []
+        )
         self._walked += [form.whole] if isinstance(form.whole, WholeLaplace) else []
         interior, cut = (regular[t] if t in self._walked else EMPTY for t in (form.whole, form.cut))
         walked_faces = [

@@ -107,7 +107,8 @@ class _CellTransfer:
             [lagrange_values(kernels.nodes, (child + kernels.nodes) / f) for child in (0, 1)]
             for f in families.factors
         ]
-        self._up, self._down = np.array(tables), np.array(tables).swapaxes(2, 3).copy()
+        self._up: Array = np.array(tables)
+        self._down: Array = self._up.swapaxes(2, 3).copy()
         self._cells = (
             kernels.dim,
             kernels.spec.nodes,

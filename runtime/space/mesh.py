@@ -77,8 +77,12 @@ class Mesh:
 
     def at_faces(self, values: Array, default: float) -> list[Array]:
         """From a number for each of our cut cells, those of each face's two cells, by axis."""
+        return [self.beside(values, self.face_pairs(a), default) for a in range(self.grid.dim)]
+
+    def beside(self, values: Array, cells: Array, default: float) -> Array:
+        """From a number for each of our cut cells, those of cells that are ours or next to them."""
         keys, near = self.partition.deal_rows(self.team, self.cut.keys(), values, layers=1)
-        return [looked_up(self.face_pairs(a), keys, near, default) for a in range(self.grid.dim)]
+        return looked_up(cells, keys, near, default)
 
     def isolated(self, keys: Array) -> Array:
         """Whether each cut cell is a whole piece of the domain."""
