@@ -13,20 +13,33 @@ from codegen.cache import publish
 from codegen.console import tolerate_any_encoding
 from codegen.isa import available_isas
 
+from .accuracy import degrees, locking
 from .against import RACES, against, chosen
 from .cases import Row
 from .construction import domains, setup
 from .kernels import kernels
 from .machine import machine
 from .parallel import breakdown, memory, partitions
+from .parts import parts
 from .plots import plot
-from .solver import iterations, solution
-from .throughput import assembled, fraction, size, speed
+from .solver import iterations, ngsxfem, ranks, repeated, solution
+from .throughput import assembled, fraction, operators, size, speed
 from .trees import ROOT, unpacked
 
 _IN_ORDER: list[Callable[[bool], Iterator[Row]]] = [
-    *(machine, speed, kernels, size, fraction, assembled, setup, domains),
-    *(breakdown, memory, partitions, iterations, solution),
+    *(machine, speed, operators, kernels, size, fraction, assembled, setup, domains, parts),
+    *(
+        breakdown,
+        memory,
+        partitions,
+        locking,
+        iterations,
+        solution,
+        repeated,
+        ranks,
+        degrees,
+        ngsxfem,
+    ),
 ]
 EXPERIMENTS = {experiment.__name__: experiment for experiment in _IN_ORDER}
 

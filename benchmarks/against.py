@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import trials
-from .cases import BALL, PRODUCTS, Case, Row
+from .cases import BALL, PRODUCTS, Row, off_centre
 from .trees import ROOT, worker_on
 from .trials import Product, Setup, Solve
 
@@ -27,13 +26,12 @@ class Race:
         return [replace(self.trial, case=replace(case, cells=n), **changes) for n in counts]
 
 
-_off_centre = partial(Case, radius=0.97, centre=(0.021, -0.033, 0.012))
 RACES = {
-    "solve-to-error": Race(Solve(_off_centre(3, 3, 19)), their_cells=31),  # an L² error of 5e-6
-    "solve-ball-q2": Race(Solve(_off_centre(3, 2, 48))),
-    "solve-ball-q3": Race(Solve(_off_centre(3, 3, 32))),
-    "solve-ball-q5": Race(Solve(_off_centre(3, 5, 8))),
-    "solve-disk-q3": Race(Solve(_off_centre(2, 3, 224), rtol=1e-11)),
+    "solve-to-error": Race(Solve(off_centre(3, 3, 19)), their_cells=31),  # an L² error of 5e-6
+    "solve-ball-q2": Race(Solve(off_centre(3, 2, 48))),
+    "solve-ball-q3": Race(Solve(off_centre(3, 3, 32))),
+    "solve-ball-q5": Race(Solve(off_centre(3, 5, 8))),
+    "solve-disk-q3": Race(Solve(off_centre(2, 3, 224), rtol=1e-11)),
     "setup-ball-q3": Race(Setup(BALL)),
     **{f"product-{name}": Race(Product(case)) for name, case in PRODUCTS.items()},
 }

@@ -1,7 +1,7 @@
 """The problems that are measured."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import Any
 
@@ -40,6 +40,11 @@ class Case:
     def operator(self, **options: Any) -> CutOperator:
         return CutOperator(self.grid, self.domain, self.degree, **options)
 
+    def diffusion(self, **options: Any) -> Any:
+        from runtime import Diffusion  # this file is also read by commits that lack it
+
+        return Diffusion(self.grid, self.domain, self.degree, **options)
+
     def label(self) -> Row:
         shape = ("disk", "ball")[self.dim - 2] + f", radius {self.radius}" * (self.radius != 1)
         return {
@@ -49,6 +54,7 @@ class Case:
         }
 
 
+off_centre = partial(Case, radius=0.97, centre=(0.021, -0.033, 0.012))
 BALL = Case(3, 3, 64)
 BALLS = Case(3, 3, 128, balls=25)
 PRODUCTS = {
@@ -69,5 +75,5 @@ def wave(x: Any, y: Any, z: Any = None) -> Any:
     return plane if z is None else plane * np.cos(z)
 
 
-def wave_load(A: CutOperator) -> Any:
+def wave_load(A: Any) -> Any:
     return A.rhs(lambda *x: (11 + A.grid.dim) * wave(*x), wave)

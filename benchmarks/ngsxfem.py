@@ -1,17 +1,21 @@
-"""The same problem in ngsxfem: isoparametric simplices, and sparse Cholesky on one thread."""
+"""The same problem in ngsxfem: isoparametric simplices on one thread, with each of its solvers."""
 
 import time
+from collections.abc import Callable
+from typing import Any
 
 import ngsolve as ng
 import xfem
 from ngsolve import meshes
+from ngsolve.krylovspace import CGSolver
 from xfem.lsetcurv import LevelSetMeshAdaptation
 
 from .cases import Case, Row
-from .isolated import peak_megabytes
+
+_MOST_ITERATIONS = 5000
 
 
-def solve_with_ngsxfem(case: Case) -> Row:
+def solve_with_ngsxfem(case: Case, rtol: float) -> list[Row]:
     """The time leaves out making the background mesh, which is done in Python."""
     ng.SetNumThreads(1)
     dim, k, h = case.dim, case.degree, 2.1 / case.cells
@@ -38,17 +42,27 @@ def solve_with_ngsxfem(case: Case) -> Row:
     a += ng.grad(u) * ng.grad(v) * inside + (u * nitsche - ng.grad(u) * normal * v) * boundary
     a += 0.1 / h**2 * (u - u.Other()) * (v - v.Other()) * patches
     b = ng.LinearForm((11 + dim) * exact * v * inside + exact * nitsche * boundary)
-    result = ng.GridFunction(space)
-    inverse = a.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
-    result.vec.data = inverse * b.Assemble().vec
-    seconds = time.perf_counter() - start
+    matrix, load, free = a.Assemble().mat, b.Assemble().vec, space.FreeDofs()
+    assembly, rows = time.perf_counter() - start, []
 
-    finer = xfem.dCut(level, xfem.NEG, order=2 * k + 2, **curved)
-    return {
-        "code": "ngsxfem",
-        **case.label(),
-        "unknowns": space.ndof,
-        "peak, MB": peak_megabytes(),
-        "L² error": ng.Integrate((result - exact) ** 2 * finer, mesh) ** 0.5,
-        "seconds": seconds,
+    def by_cg(preconditioner: Any) -> Any:
+        return CGSolver(matrix, preconditioner, tol=rtol, maxiter=_MOST_ITERATIONS)
+
+    def blocks() -> Any:
+        return space.CreateSmoothingBlocks(blocktype="vertexpatch")
+
+    solvers: dict[str, Callable[[], Any]] = {
+        "CG, Jacobi": lambda: by_cg(matrix.CreateSmoother(free)),
+        "CG, block Gauss-Seidel": lambda: by_cg(matrix.CreateBlockSmoother(blocks(), GS=True)),
+        "sparse Cholesky": lambda: matrix.Inverse(free, inverse="sparsecholesky"),
     }
+    finer = xfem.dCut(level, xfem.NEG, order=2 * k + 2, **curved)
+    for name, make in solvers.items():
+        start, result = time.perf_counter(), ng.GridFunction(space)
+        result.vec.data = (inverse := make()) * load
+        seconds = time.perf_counter() - start
+        row = {"code": f"ngsxfem, {name}", **case.label(), "unknowns": space.ndof}
+        row["L² error"] = ng.Integrate((result - exact) ** 2 * finer, mesh) ** 0.5
+        row |= {"seconds": assembly + seconds, "iterations": getattr(inverse, "iterations", 0)}
+        rows.append(row | {"of which assembly": assembly})
+    return rows

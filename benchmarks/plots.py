@@ -48,10 +48,22 @@ def _breakdown(figure: Figure, rows: list[Row]) -> None:
     figure.legend(loc="outside right upper")
 
 
+def _degrees(figure: Figure, rows: list[Row]) -> None:
+    axes = figure.subplots()
+    for degree, line in _split(rows, "k").items():
+        axes.loglog(
+            _column(line, "seconds"), _column(line, "L² error"), "o-", label=f"k = {degree}"
+        )
+    axes.set(xlabel="seconds, from the constructor to the answer", ylabel="L² error")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+
+
 _PLOTS: dict[str, Callable[[Figure, list[Row]], None]] = {
     "kernels": _kernels,
     "size": partial(_throughput, panel="case", x="unknowns", xscale="log"),
     "fraction": partial(_throughput, panel="series", x="cut, %", xscale="linear"),
+    "degrees": _degrees,
     "breakdown": _breakdown,
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from .cases import PRODUCTS, Case, Row
+from .cases import BALL, PRODUCTS, Case, Row
 from .machine import isas_to_compare
 from .timing import race, random_vector, vmult_task
 
@@ -72,3 +72,16 @@ def assembled(full: bool) -> Iterator[Row]:
             "ours, MB": A.nbytes / 1e6,
             "CSR, MB": stored / 1e6,
         }
+
+
+def operators(full: bool) -> Iterator[Row]:
+    """The time of Diffusion's product over CutOperator's, and with a varying κ over a constant."""
+    for case in [Case(2, 3, 512), Case(3, 2, 48), Case(3, 3, 32), *[Case(3, 1, 96), BALL] * full]:
+        kinds = {
+            "paper": case.operator(),
+            "constant": case.diffusion(),
+            "varying": case.diffusion(kappa="2 + x"),
+        }
+        seconds = race({name: vmult_task(A) for name, A in kinds.items()})
+        ratios = seconds["constant"] / seconds["paper"], seconds["varying"] / seconds["constant"]
+        yield case.label() | dict(zip(("Diffusion", "varying κ"), ratios, strict=True))

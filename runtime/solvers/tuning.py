@@ -1,0 +1,35 @@
+"""The cycle's choices: what measured fastest to the solution."""
+
+from ..product.matrixfree import MatrixFree
+
+# Each table is by dimension, and then for Diffusion's stabilisation and for the paper's.
+# Levels with at most this many unknowns are factorised.
+DIRECT_UNKNOWNS = {2: (2_500, 10_000), 3: (800, 2_000)}
+# Chebyshev steps on the finest level, by degree.
+STEPS = {
+    2: ((2, 2, 3, 2, 2, 2, 2, 2), (2,) * 8),
+    3: ((2, 2, 3, 4, 6, 6, 8, 8), (2, 3, 3, 6, 10, 10, 10, 10)),
+}
+# Coarse levels smooth less well at high degree. In 3D they cost a quarter each, and repay more
+# steps: this share more for each of the first three.
+GROWTH = (0, 0, 0.5, 1, 1, 1, 1, 1)
+_MOST_BLOCKS_DEGREE_IN_2D = (3, 0)
+
+
+def is_large(operator: MatrixFree) -> bool:
+    unknowns, is_papers = operator.unknowns, not operator.form.modes
+    one_cell = unknowns.components * operator.form.kernels.cell_nodes
+    return unknowns.total > max(DIRECT_UNKNOWNS[operator.mesh.grid.dim][is_papers], one_cell)
+
+
+def smoothing(operator: MatrixFree, depth: int) -> tuple[int, bool]:
+    """A level's steps, and whether it solves strips along the boundary in place of blocks."""
+    dim, degree, is_papers = (
+        operator.mesh.grid.dim,
+        operator.unknowns.degree,
+        not operator.form.modes,
+    )
+    steps = STEPS[dim][is_papers][degree - 1]
+    if dim == 2:
+        return steps, degree > _MOST_BLOCKS_DEGREE_IN_2D[is_papers]
+    return steps + int(steps * GROWTH[degree - 1] * min(depth, 3)), False
