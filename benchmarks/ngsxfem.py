@@ -52,7 +52,6 @@ def solve_with_ngsxfem(case: Case, rtol: float) -> list[Row]:
         return space.CreateSmoothingBlocks(blocktype="vertexpatch")
 
     solvers: dict[str, Callable[[], Any]] = {
-        "CG, Jacobi": lambda: by_cg(matrix.CreateSmoother(free)),
         "CG, block Gauss-Seidel": lambda: by_cg(matrix.CreateBlockSmoother(blocks(), GS=True)),
         "sparse Cholesky": lambda: matrix.Inverse(free, inverse="sparsecholesky"),
     }
