@@ -50,7 +50,7 @@ typedef struct {
 } part;
 typedef struct {
   int64_t part, face;
-  double area, widest, point[3];
+  double breadth, largest, point[3]; /* of its broadest trapezoid, and of its largest */
 } opening;
 typedef struct {
   int64_t part;

@@ -106,6 +106,13 @@ static void add_lid(workspace *work, int side, int32_t leaf, const double *left,
   APPEND(work, polygons, {first, 4, {leaf, leaf}, side, 0, normal, times(area, normal)});
 }
 
+static void place(opening *gap, const double *left, const double *right, const double v[2],
+                  double s, double t) {
+  const double from = left[0] + t * (left[1] - left[0]), to = right[0] + t * (right[1] - right[0]);
+  const vector point = on_side((int)gap->face, from + s * (to - from), v[0] + t * (v[1] - v[0]));
+  memcpy(gap->point, point.x, sizeof gap->point);
+}
+
 /* A trapezoid belongs to the opening of one that it stands on, among spans `first` to `last`. */
 static void add_to_opening(workspace *work, int side, int64_t first, int64_t last,
                            const double *left, const double *right, const double v[2], double area,
@@ -118,12 +125,19 @@ static void add_to_opening(workspace *work, int side, int64_t first, int64_t las
   if (number == work->openings.count) APPEND(work, openings, {work->parts.count, side, 0, 0, {0}});
   APPEND(work, spans, {left[1], right[1], number});
   opening *gap = &work->openings.at[number];
-  gap->area += area;
-  if (area <= gap->widest) return;
-  const vector middle =
-      on_side(side, (left[0] + left[1] + right[0] + right[1]) / 4, (v[0] + v[1]) / 2);
-  gap->widest = area;
-  memcpy(gap->point, middle.x, sizeof gap->point);
+  const double extent = most(right[0], right[1]) - least(left[0], left[1]);
+  opening own = {work->parts.count, side, area / most(extent, v[1] - v[0]), area, {0}};
+  gap->breadth = most(gap->breadth, own.breadth);
+  if (area > gap->largest) {
+    gap->largest = area;
+    place(gap, left, right, v, 0.5, 0.5);
+  }
+  /* With notches on both sides of a face, each of its open areas can lead to several parts. */
+  if (!(work->notched >> side & 1) || own.breadth < 1e6 * rounding) return;
+  for (int i = 0; i < 4; ++i) {
+    place(&own, left, right, v, i % 2 ? 0.0131 : 0.9829, i / 2 ? 0.0113 : 0.9851);
+    APPEND(work, openings, own);
+  }
 }
 
 /* From the side's segments, with `corner_state` at its lowest corner. */
@@ -154,8 +168,10 @@ static void add_lids(workspace *work, const facet_mesh *mesh, const int64_t *cel
     first_below = below;
   }
   int64_t kept = first_opening;
-  for (int64_t i = first_opening; i < work->openings.count; ++i)
-    if (work->openings.at[i].area > mesh->rounding)
-      work->openings.at[kept++] = work->openings.at[i];
+  for (int64_t i = first_opening; i < work->openings.count; ++i) {
+    const opening gap = work->openings.at[i]; /* if it is as small as rounding, faces only touch */
+    if (gap.largest > mesh->rounding || gap.breadth > 100 * mesh->rounding)
+      work->openings.at[kept++] = gap;
+  }
   work->openings.count = kept;
 }

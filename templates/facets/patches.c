@@ -72,6 +72,7 @@ static int32_t find_patches(workspace *work) {
   RESIZE(work, groups, polygons + 1);
   int32_t *groups = work->groups.at, patches = 0;
   for (int32_t i = 0; i <= polygons; ++i) groups[i] = i;
+  work->notched = 0;
   if (polygons < 2) return polygons;
   const polygon *loose = work->loose.at;
   corner *corners = work->corners.at + loose[0].first;
@@ -82,11 +83,15 @@ static int32_t find_patches(workspace *work) {
     const int32_t second = links[links[i].first].next, own = corners[i].polygon;
     if (second < 0) continue;
     if (links[second].next >= 0) {
+      work->notched |= corners[i].sides;
       if (!corners[i].sides) unite(groups, own, corners[next_around(work, corners, i)].polygon);
     } else if (i != second && !same(corners[i].at, corners[second].at)) {
       /* An edge in the cell's face may be the tip of a notch, with a part on either side. */
       const int32_t other = corners[second].polygon;
-      if (corners[i].sides && loose[own].side < 0 && loose[other].side < 0) continue;
+      if (corners[i].sides && loose[own].side < 0 && loose[other].side < 0) {
+        work->notched |= corners[i].sides;
+        continue;
+      }
       corners[i].sides = corners[second].sides = 0; /* they cancel */
       unite(groups, own, other);
     }

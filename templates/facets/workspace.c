@@ -66,6 +66,7 @@ struct workspace {
   LIST(corner) corners;
   LIST(polygon) polygons;
   /* The rest is scratch. */
+  int notched; /* the cell's faces that an edge may touch without crossing, a bit for each */
   LIST(polygon) loose;
   LIST(int32_t) table, groups, order;
   LIST(edge_link) links;

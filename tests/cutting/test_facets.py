@@ -92,6 +92,14 @@ def test_a_notch_whose_tip_is_on_a_grid_line_splits_its_cell():
     assert sides[0] == sides[1] != sides[2] == sides[3]
 
 
+def test_notches_on_both_sides_of_a_grid_line_split_nothing():
+    for low, high in ((0.3, 0.7), (0.7, 0.3)):
+        below = [(0, 0), (low - 0.1, 0), (low, 1), (low + 0.1, 0), (1, 0)]
+        above = [(1, 2), (high + 0.1, 2), (high, 1), (high - 0.1, 2), (0, 2)]
+        found = survey(Grid((0, 0), (1, 2), (1, 2)), solid(loop(below + above)))
+        assert (len(found.cells), count_pieces(found)) == (4, 1)
+
+
 @both
 @pytest.mark.parametrize("size, offset", [(1e-6, 0), (1e6, 0), (1, 1e6), (1e-6, 1e-2)])
 def test_units_and_place_do_not_matter(d, size, offset):

@@ -16,7 +16,7 @@ from ..tables import MAX_GAUSS, tables
 _RECORDS: dict[str, list[Any]] = {
     "ENTRIES": [("key", "i8"), ("face", "i4"), ("outflow", "f4")],
     "PARTS": [("cell", "i8"), ("number", "i8"), ("polygons", "i8", 3), ("measures", "f8", 7)],
-    "OPENINGS": [("part", "i8"), ("face", "i8"), ("areas", "f8", 2), ("point", "f8", 3)],
+    "OPENINGS": [("part", "i8"), ("face", "i8"), ("sizes", "f8", 2), ("point", "f8", 3)],
     "SAMPLES": [("part", "i8"), ("weight", "f8"), ("point", "f8", 3)],
     "SOLIDS": [("part", "i8"), ("is_box", "i8"), ("corners", "f8", (4, 3))],
 }
