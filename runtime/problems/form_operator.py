@@ -109,8 +109,9 @@ class FormOperator(DomainOperator):
         own, slack = strengths(
             survey.mesh, survey.geometry.volumes, survey.sums, self._thickness_power
         )
-        stabilised = Stabilised(survey, self._kernels, stabilising, support=own, held=is_held)
-        penalties, bound = np.zeros(len(keys)), stabilised.nitsche_bound(slice(None))
+        firm = is_held | (self.degree > 2)  # softer faces would let CG's iterations grow
+        stabilised = Stabilised(survey, self._kernels, stabilising, support=own, held=firm)
+        penalties, bound = np.zeros(len(keys)), stabilised.nitsche_bound(slice(None), is_held)
         for rows, (volume,) in survey.long_rows(last_time=False, wanted=is_held):
             moments = surface[np.searchsorted(held, rows)]
             usual = bound.parameters(rows, moments)

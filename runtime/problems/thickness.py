@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..base.arrays import Array, apply_tensor, chunks, index_box
-from ..base.graphs import looked_up
 from ..base.native import Kernels
 from ..product.entries import pairs_to_matrices
 from ..product.terms import outer_table
@@ -32,8 +31,7 @@ def strengths(mesh: Mesh, volumes: Array, firsts: Array, power: int) -> tuple[Ar
     rows, ends, faces = mesh.graph.neighbours(keys)
 
     def beyond(values: Array) -> Array:
-        near, theirs = mesh.partition.deal_rows(mesh.team, keys, values, layers=1)
-        return looked_up(ends, near, theirs, 1.0)
+        return mesh.beside(values, ends, 1.0)
 
     theirs, towards = beyond(sizes), firsts[rows, faces // 2] * (2 * (faces % 2) - 1)
     hangs = (theirs > sizes[rows]) & ((towards >= _LEANING * volumes[rows]) | (sizes[rows] < 1e-12))
