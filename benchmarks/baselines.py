@@ -129,7 +129,7 @@ def _pointwise_pass(A: CutOperator, library: Library) -> Pass:
         inside, on = rules.volume, rules.surface()
         stiffness = inside.weights / A.grid.spacing[0] ** 2
         volumes.append((np.diff(inside.offsets), np.c_[inside.points, stiffness]))
-        normals = A._conormals(on, 1.0)
+        normals = on.conormals(1.0)
         data = np.c_[on.points, A._penalty * on.weights, normals]
         surfaces.append((np.diff(on.offsets), data))
     points = *_in_batches(volumes, lanes), *_in_batches(surfaces, lanes)

@@ -24,7 +24,10 @@ _Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Integrator:
-    """`stored` reads cut cells' volume moments from an operator, to spare cutting them again."""
+    """`stored` reads cut cells' volume moments from an operator, to spare cutting them again.
+
+    `inner_points` is the Gauss points a direction in interior cells, if not degree + 2.
+    """
 
     def __init__(
         self,
@@ -32,11 +35,12 @@ class Integrator:
         unknowns: Unknowns,
         quadrature: int | None = None,
         stored: Callable[[Array], Array] | None = None,
+        inner_points: int | None = None,
     ) -> None:
         self._stored = stored
         self.geometry, self.unknowns, self.quadrature = geometry, unknowns, quadrature
         self.mesh, self.kernels, self.reach = geometry.mesh, unknowns.kernels, unknowns.reach
-        points = quadrature or geometry.quadrature or self.kernels.degree + 2
+        points = quadrature or geometry.quadrature or inner_points or self.kernels.degree + 2
         self._points, self._weights = gauss_rule(points)
         self._to_points = lagrange_values(self.kernels.nodes, self._points)
 

@@ -3,6 +3,7 @@
 import math
 import mmap
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ CHUNK_ENTRIES = 1 << 18  # temporaries of this many doubles stay in cache
 
 
 def offsets_of(lengths: Array) -> Array:
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def ranges(starts: Array, lengths: Array) -> Array:
@@ -59,7 +62,7 @@ def tensor_product(factors: Sequence[Array]) -> Array:
     """The Kronecker product with x, the first factor, fastest."""
     result = factors[0]
     for factor in factors[1:]:
-        result = np.kron(factor, result)
+        result = np.outer(factor, result).ravel() if factor.ndim == 1 else np.kron(factor, result)
     return result
 
 
@@ -96,6 +99,9 @@ def lagrange_values(nodes: Array, points: Array) -> Array:
     return np.where(others, (points[:, None, None] - nodes) / gaps, 1.0).prod(axis=2)
 
 
+_leggauss = cache(lambda count: np.polynomial.legendre.leggauss(count))
+
+
 def gauss_rule(count: int) -> tuple[Array, Array]:
-    points, weights = np.polynomial.legendre.leggauss(count)
+    points, weights = _leggauss(count)
     return (points + 1) / 2, weights / 2

@@ -20,10 +20,20 @@ def consecutive(roots: Array) -> tuple[int, Array]:
     return int(is_root.sum()), (np.cumsum(is_root) - 1)[roots]
 
 
+def search(table: Array, keys: Array, right: bool = False) -> Array:
+    """`np.searchsorted` for integers, and much faster where the keys come in rising stretches."""
+    if np.size(keys) < 512:
+        return np.searchsorted(table, keys, "right" if right else "left")
+    table, keys = np.ascontiguousarray(table, np.int64), np.ascontiguousarray(keys, np.int64)
+    found = np.empty(keys.shape, np.int64)
+    support().call("search_sorted", len(table), table, keys.size, keys, right, found)
+    return found
+
+
 def matches(keys: Array, table: Array) -> tuple[Array, Array]:
     """All the pairs of a position in `keys` and one in the ascending `table` that are equal."""
-    first = np.searchsorted(table, keys)
-    counts = np.searchsorted(table, keys, "right") - first
+    first = search(table, keys)
+    counts = search(table, keys, right=True) - first
     return np.repeat(np.arange(len(keys)), counts), ranges(first, counts)
 
 
@@ -31,16 +41,16 @@ def ranks_within(groups: Array) -> Array:
     """0, 1, … for the entries of each group, in their order."""
     order = np.argsort(groups, kind="stable")
     ranks, ordered = np.empty(len(groups), np.int64), groups[order]
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(ordered, ordered)
+    ranks[order] = np.arange(len(groups)) - search(ordered, ordered)
     return ranks
 
 
 def unique_rows(rows: Array) -> Array:
     """Ascending by the first column, then by the second, and so on."""
-    rows = rows[np.lexsort(rows.T[::-1])]
-    fresh = np.ones(len(rows), bool)
-    fresh[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-    return rows[fresh]
+    order, fresh = np.lexsort(rows.T[::-1]), np.arange(len(rows)) == 0
+    for column in rows.T:
+        fresh[1:] |= np.diff(column[order]) != 0
+    return rows.take(order[fresh], axis=0)
 
 
 def sum_rows(keys: Array, rows: Array) -> tuple[Array, Array]:
@@ -58,7 +68,7 @@ def looked_up(keys: Array, table: Array, values: Array, default: float) -> Array
     """The value of each key in the ascending `table`, or `default` where it has none."""
     if not len(table):
         return np.full((*keys.shape, *values.shape[1:]), default, values.dtype)
-    rows = np.searchsorted(table, keys).clip(max=len(table) - 1)
+    rows = search(table, keys).clip(max=len(table) - 1)
     found = values[rows]
     found[table[rows] != keys] = default
     return found

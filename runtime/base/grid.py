@@ -73,7 +73,9 @@ class Grid:
     @property
     def spacing(self) -> Array:
         """The side lengths of a cell."""
-        return np.array([b - a for a, b in zip(self.lower, self.upper, strict=True)]) / self.cells
+        return np.array(
+            [(b - a) / n for a, b, n in zip(self.lower, self.upper, self.cells, strict=True)]
+        )
 
 
 def _around_scan(box: Sequence[Array], lower: Array, upper: Array, cells: int) -> Grid:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, offsets_of, ranges
+from .graphs import search
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,14 @@ class Intervals:
         return ranges(self.starts[first:last] + (clipped - bounds)[:-1], np.diff(clipped))
 
     def run_of(self, members: Array) -> Array:
-        return np.searchsorted(self.starts, members, "right") - 1
+        return search(self.starts, members, right=True) - 1
 
     def position(self, members: Array) -> Array:
-        run = self.run_of(members)
-        return members - self.starts[run] + self.offsets[run]
+        return members + self._shifts[search(self.starts, members, right=True)]
+
+    @cached_property
+    def _shifts(self) -> Array:
+        return np.r_[0, self.offsets[:-1] - self.starts]
 
     def contains(self, keys: Array) -> Array:
         if not self.size:
@@ -82,14 +86,16 @@ class Intervals:
 
     def overlaps(self, other: "Intervals") -> tuple[Array, Array]:
         """The pairs of an interval of ours and one of `other` that share a member."""
-        first = np.searchsorted(other.stops, self.starts, "right")
-        counts = np.searchsorted(other.starts, self.stops) - first
+        first = search(other.stops, self.starts, right=True)
+        counts = search(other.starts, self.stops) - first
         return np.repeat(np.arange(len(counts)), counts), ranges(first, counts)
 
     def __or__(self, other: "Intervals") -> "Intervals":
         return Intervals.union([self, other])
 
     def __and__(self, other: "Intervals") -> "Intervals":
+        if not (len(self.starts) and len(other.starts)):
+            return EMPTY
         ours, theirs = self.overlaps(other)
         return Intervals(
             np.maximum(self.starts[ours], other.starts[theirs]),
@@ -97,6 +103,8 @@ class Intervals:
         )
 
     def __sub__(self, other: "Intervals") -> "Intervals":
+        if not len(other.starts):
+            return self
         limits = np.iinfo(np.int64)
         return self & Intervals(np.r_[limits.min, other.stops], np.r_[other.starts, limits.max])
 

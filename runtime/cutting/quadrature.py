@@ -18,7 +18,7 @@ from .rules import Rule, SurfaceRule
 from .scene import Scene
 from .tables import tables
 
-_POINTS_AT_ONCE = 1 << 15  # columns and surface points
+_POINTS_AT_ONCE = 1 << 16  # columns and surface points
 _TOLERANCES = {2: 1e-12, 3: 1e-10}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.grid import Grid
+from ..base.native import support
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,10 @@ class Rule:
     @cached_property
     def axes(self) -> list[Array]:
         """The points' true coordinates."""
-        counts, grid = np.diff(self.offsets), self.grid
-        return [
-            start + h * (np.repeat(self.cells[:, a], counts) + self.points[:, a])
-            for a, (start, h) in enumerate(zip(grid.lower, grid.spacing, strict=True))
-        ]
+        grid, axes = self.grid, np.empty(self.points.shape[::-1])
+        rule = map(np.ascontiguousarray, (self.offsets, self.cells, self.points, grid.lower))
+        support().call("point_coordinates", grid.dim, len(self.cells), *rule, grid.spacing, axes)
+        return list(axes)
 
     def spread(self, values: Array) -> Array:
         """From a value for each row to one for each point."""
@@ -42,3 +42,12 @@ class Rule:
 class SurfaceRule(Rule):
     normals: Array  # of unit length, pointing out
     leaves: Array  # the first and the last of the surfaces that coincide at each point
+
+    def conormals(self, factors: Array | float) -> Array:
+        """What multiplies the gradient on the unit cell, in ∫ factors ∂ₙv."""
+        found, scales = (
+            np.empty(self.normals.shape),
+            (factors * self.weights, 1 / self.grid.spacing),
+        )
+        support().call("scale_rows", self.grid.dim, len(found), self.normals, *scales, found)
+        return found

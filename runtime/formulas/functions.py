@@ -78,7 +78,11 @@ class Sampler:
         if self._checks_left and len(values) > 1:
             self._checks_left -= 1
             values = values.copy()  # the function may use its array again
-            self._require_pointwise(np.reshape(spread, (len(axes), -1)), values, extra)
+            some = np.s_[:: len(values) // 2000 + 1]
+            points = np.array([axis.flat[some] for axis in spread])
+            self._require_pointwise(
+                points, values[some], {k: a[..., some] for k, a in extra.items()}
+            )
         return values.reshape(shape)
 
     def _at(self, flat: Sequence[Array], extra: Mapping[str, Array]) -> Array:

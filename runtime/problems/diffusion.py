@@ -62,6 +62,7 @@ class Diffusion(ScalarOperator):
 
         self._prepare(grid, domain, degree, comm, isa, geometry_degree, quadrature, check)
         kernels, factors = self._kernels, (self._kappa.factor, self._reaction.factor)
+        self._load_points = max(self.degree + 1, 3)  # enough for the order, and for balance
         self._cut = CutLaplace(kernels, grid.spacing, self._kappa.factor)
         survey = Survey(
             self._boundary, kernels, self.team, self._quadrature, self._integrate, 4, split=True

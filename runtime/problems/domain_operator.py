@@ -134,8 +134,8 @@ class DomainOperator(SymmetricOperator):
         """A user's function, as one for each component."""
         return [Data(source, name)]
 
-    def _integrator(self, quadrature: int | None = None) -> Integrator:
-        return Integrator(self._geometry, self._operator.unknowns, quadrature, self._stored)
+    def _integrator(self, quadrature: int | None = None, points: int | None = None) -> Integrator:
+        return Integrator(self._geometry, self._operator.unknowns, quadrature, self._stored, points)
 
     def interpolate(self, f: Any) -> Array:
         """The values of f at the owned unknowns, some of which lie outside the domain."""

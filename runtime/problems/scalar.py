@@ -12,6 +12,7 @@ from .domain_operator import DomainOperator
 
 class ScalarOperator(DomainOperator):
     _nitsche: Array  # γ_D over h, for each of this rank's cut cells
+    _load_points: int | None = None  # a direction, in interior cells
 
     def _kappa_on(self, rule: SurfaceRule) -> Array | float:
         raise NotImplementedError
@@ -21,13 +22,9 @@ class ScalarOperator(DomainOperator):
         operator, size = self._operator, self._kernels.moments
         self._stored = lambda cells: operator.read(operator.form.cut, cells)[:, size:]
 
-    def _conormals(self, rule: SurfaceRule, factors: Array | float) -> Array:
-        """What multiplies the gradient on the unit cell, in ∫ factors ∂ₙv."""
-        return rule.normals / self.grid.spacing * (factors * rule.weights)[:, None]
-
     def _boundary_moments(self, rule: SurfaceRule, on_products: Array, on_fluxes: Array) -> Array:
         """Of on_products u v - on_fluxes ∂ₙ(u v)."""
-        slopes = self._conormals(rule, -on_fluxes) if on_fluxes.any() else None
+        slopes = rule.conormals(-on_fluxes) if on_fluxes.any() else None
         if slopes is None and not on_products.any():
             return np.zeros((len(rule.cells), self._kernels.moments))
         weights = on_products * rule.weights
@@ -51,9 +48,9 @@ class ScalarOperator(DomainOperator):
                 return (given * rule.weights)[None], None
             fixed = given * dirichlet * self._kappa_on(rule)
             weights = np.where(dirichlet, fixed * rule.spread(self._nitsche[rows]), given)
-            return (weights * rule.weights)[None], self._conormals(rule, -fixed)[None]
+            return (weights * rule.weights)[None], rule.conormals(-fixed)[None]
 
-        return self._integrator().load(
+        return self._integrator(points=self._load_points).load(
             sources, None if data.is_zero else on_boundary, data.accurate
         )
 
@@ -71,7 +68,7 @@ class ScalarOperator(DomainOperator):
 
         def integrand(rule: SurfaceRule, rows: Array, values: Array, gradients: Array) -> float:
             kappa = self._kappa_on(rule)
-            fluxes = np.einsum("qa,qa->q", gradients[0], self._conormals(rule, kappa))
+            fluxes = np.einsum("qa,qa->q", gradients[0], rule.conormals(kappa))
             if data is not None:
                 (given,), dirichlet = data(rule), boundary.is_dirichlet(rule)
                 penalties = kappa * rule.spread(self._nitsche[rows]) * (given - values[0])

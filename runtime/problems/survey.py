@@ -21,6 +21,7 @@ from ..space.unknowns import MOST_LOCAL_UNKNOWNS
 from .boundary import Boundary
 
 _MOST_KEPT_BYTES = 180e6  # of a rank's rules; beyond that, integrals cut the cells again
+_MOST_ON_THE_HEAP = 2e6  # moments, since the heap may not give their memory back
 
 # Of some parts, their moments and their surface: a few numbers for each, and any long rows.
 Integrate = Callable[[Parts, Array, SurfaceRule], tuple[Array, Sequence[Array]]]
@@ -96,7 +97,8 @@ class Survey:
             areas = surface.cell_sums(surface.weights * (surface.leaves[:, 1] >= cutter.wall_count))
         self._tables.append(table)
         self._sums.append(np.column_stack([volumes, areas, parts.lost_order, numbers]))
-        self._long.append(list(map(mapped_copy, long)))
+        is_large = len(self._keys) * self._kernels.moments > _MOST_ON_THE_HEAP
+        self._long.append([mapped_copy(rows) if is_large else rows for rows in long])
         self._leaves.append(_runs_of_leaves(surface) + [self._count, 0, 0])
         openings = parts.openings
         self._openings.append(

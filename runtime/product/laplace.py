@@ -8,7 +8,7 @@ import numpy as np
 
 from codegen.forms import CompiledForm
 
-from ..base.arrays import Array, apply_along, tensor_product
+from ..base.arrays import Array, tensor_product
 from ..base.native import Kernels
 from .generated import GaussTerm
 from .terms import Pattern, by_component, for_each_component, moments_on_parent, outer_table
@@ -34,9 +34,12 @@ class CutLaplace:
 
     def data(self, volume: Array, on_products: Array) -> Array:
         """From the volume's moments, and the other weights on u v."""
-        second, data = self.kernels.moment_second_derivative.T, np.hstack([on_products, volume])
-        for axis, factor in enumerate(self.factors):
-            data[:, : volume.shape[1]] -= apply_along(volume, factor * second, len(second) ** axis)
+        kernels, data = self.kernels, np.empty((len(volume), self.width))
+        tables = -self.factors[:, None, None] * kernels.moment_second_derivative
+        arrays = map(np.ascontiguousarray, (tables, volume, on_products))
+        kernels.loops.call(
+            "fold_moments", kernels.dim, kernels.spec.points, len(data), *arrays, data
+        )
         return data
 
     def run(self, rows: Array, data: Array, stride: int, u: Array, w: Array) -> None:

@@ -43,7 +43,7 @@ class MatrixFree:
         self.supports.update(zip(form.boundary, boundary, strict=True))
         inner = mesh.inner_cells()
         pairs = [mesh.face_pairs(ghost.axis) for ghost in form.ghost]
-        within = [inner.contains(some).all(axis=1) for some in pairs]
+        within = [inner.contains(some.T).all(axis=0) for some in pairs]
         beside = (Intervals.of(some[~m].ravel()) for some, m in zip(pairs, within, strict=True))
         nodes = unknowns.nodes_of(Intervals.union([mesh.active - inner, *beside]))
         self._halo, self._lock = unknowns.halo(nodes), threading.Lock()

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import SolverError
 from ..base.progress import Progress
 from ..product.matrixfree import MatrixFree, combine
 from .failures import indefinite
@@ -31,6 +32,9 @@ class Result:
 class Cycle(Protocol):
     def cycle(self, x: Array, b: Array) -> None:
         """x ≈ A⁻¹ b."""
+
+    def retune(self) -> None:
+        """Take more care that the cycle is definite."""
 
     def start(self, x: Array, b: Array) -> bool:
         """Set x to a first guess at A⁻¹ b, if there is a way to."""
@@ -58,9 +62,12 @@ def conjugate_gradients(
         null_space.balance(b := b.copy())
         null_space.centre(u)
     with Progress("ghostcut solve", operator.team.rank) as progress:
-        residuals = _iterate(
-            operator, preconditioner, null_space, b, u, rtol * norm, maxiter, progress
-        )
+        arguments = operator, preconditioner, null_space, b, u, rtol * norm, maxiter, progress
+        try:
+            residuals = _iterate(*arguments)
+        except SolverError:  # the cycle may be what is indefinite
+            preconditioner.retune()
+            residuals = _iterate(*arguments)
     iterations, reached = len(residuals) - 1, residuals[-1] / norm
     message = f"converged in {iterations} iterations to a relative residual of {reached:.2g}"
     if not reached <= rtol:

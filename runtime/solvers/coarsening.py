@@ -79,7 +79,7 @@ def _coverage(fine: MatrixFree, families: Families, axis: int, strengths: Array)
         fine.face_data[axis],
         np.arange(kernels.dim) != axis,
     )
-    parents = families.parents(pairs)
+    parents = families.parents(pairs.T).T
     crossing = np.flatnonzero(parents[:, 0] != parents[:, 1])
     moments = np.empty((len(crossing), len(whole)))
     for child, alike in groups(families.children(pairs[crossing, 0])):

@@ -61,6 +61,11 @@ class Multigrid(LinearOperator):
         if self._null_space:
             self._null_space.centre(x)
 
+    def retune(self) -> None:
+        with self._lock:
+            for level in self._levels:
+                level.smoother.retune()
+
     def start(self, x: Array, b: Array) -> bool:
         """x = the solution on the next coarser level, if there is one."""
         if not self._levels:

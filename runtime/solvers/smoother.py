@@ -12,9 +12,10 @@ from .blocks import BlockSolves
 from .failures import indefinite
 from .strips import StripSolves
 
-_LANCZOS_STEPS = 10
-# Lanczos estimates from below, and too low a bound would make the cycle indefinite.
-_EIGENVALUE_MARGIN = 1.15
+# Lanczos estimates from below, and too low a bound makes the cycle indefinite. If a solve finds
+# that, the estimate is made again with many steps.
+_FEW_STEPS, _MANY_STEPS = 6, 40
+_EIGENVALUE_MARGIN = 1.2
 
 
 class Smoother:
@@ -42,8 +43,14 @@ class Smoother:
         )
         self._jacobi = np.where(self._exact.covered, 0, self._unit / diagonal).astype(np.float32)
         self._residual, self._other = np.empty(operator.size), np.empty(operator.size)
-        largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue(diagonal)
-        self._weights = _chebyshev(largest / (steps**2 * 3), largest, steps)
+        self._tune(diagonal, _FEW_STEPS)
+
+    def retune(self) -> None:
+        self._tune(assembly.diagonal(self._operator), _MANY_STEPS)
+
+    def _tune(self, diagonal: Array, lanczos_steps: int) -> None:
+        largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue(diagonal, lanczos_steps)
+        self._weights = _chebyshev(largest / (3 * self._steps**2), largest, self._steps)
 
     def before(self, x: Array, b: Array) -> tuple[Array, Array]:
         """Smooth from zero. Returns the result and its residual, which last until `after`."""
@@ -78,14 +85,14 @@ class Smoother:
         self._loops.call("jacobi_step", len(r), r, None, scaled, self._jacobi, 0.0, None, 0.0, z)
         self._exact.add(z, r, weight)
 
-    def _largest_eigenvalue(self, diagonal: Array) -> float:
+    def _largest_eigenvalue(self, diagonal: Array, steps: int) -> float:
         """Of the preconditioned operator, from the Lanczos coefficients of a few CG steps."""
         operator, r, p, z = self._operator, self._residual, self._other, diagonal
         _fill_with_noise(operator, r, diagonal)
         self._precondition(p, r)
         first = product = operator.dot(r, p)
         middle, beside, carried = list[float](), list[float](), 0.0
-        while len(middle) < _LANCZOS_STEPS and product > 1e-24 * first:
+        while len(middle) < steps and product > 1e-24 * first:
             operator.apply(z, p)
             energy = operator.dot(p, z)
             if not energy > -1e-6 * product:
@@ -122,9 +129,8 @@ def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:
             some[part] = ((bits ^ bits >> 29) * np.int64(0x61C8864680B583EB)) * 2.0**-63
     r *= np.sqrt(diagonal)
     # A piece within one cell is solved exactly, and would drown the rest if it is loose.
-    keys, marks, reach = mesh.cut.keys(), np.zeros(operator.size), unknowns.reach
+    keys = mesh.cut.keys()
+    keys, marks, reach = keys[mesh.isolated(keys)], np.zeros(operator.size), unknowns.reach
     with reach.adding_to(marks) as local:
-        local[
-            unknowns.by_component(reach, unknowns.indices(reach.nodes, keys[mesh.isolated(keys)]))
-        ] = 1
+        local[unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))] = 1
     r[marks > 0] = 0

@@ -132,7 +132,7 @@ def _links(
     positions = lattice.indices(cells) + openings.points[live]
     second = partition.ask(team, copy_at, -1, beyond, positions)
     links = as_links(first[second >= 0], second[second >= 0], faces[second >= 0])
-    return links[~partition.deal(team, interior, 1).contains(links[:, :2]).all(axis=1)]
+    return links[~partition.deal(team, interior, 1).contains(links.T[:2]).all(axis=0)]
 
 
 def _support(graph: CellGraph, keys: Array, sizes: Array) -> Array:

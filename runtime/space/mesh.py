@@ -60,24 +60,29 @@ class Mesh:
     def face_pairs(self, axis: int) -> Array:
         """All our ghost faces across an axis, ascending, as rows of the lower and upper cell."""
         if self.graph:
-            return self._own_links[self._own_links[:, 2] == axis, :2]
+            return self._own_links[axis]
         return self.faces[axis].keys()[:, None] + [0, self.lattice.strides[axis]]
 
     @cached_property
-    def _own_links(self) -> Array:
+    def _own_links(self) -> list[Array]:
         assert self.graph
-        return self.graph.links[self.active.contains(self.graph.links[:, 0])]
+        links, own = self.graph.links, self.active.contains(self.graph.links[:, 0])
+        return [links[own & (links[:, 2] == axis), :2] for axis in range(self.grid.dim)]
 
     @property
     def face_count(self) -> int:
-        return len(self._own_links) if self.graph else sum(faces.size for faces in self.faces)
+        return (
+            sum(map(len, self._own_links))
+            if self.graph
+            else sum(faces.size for faces in self.faces)
+        )
 
     def is_listed(self, pairs: Array) -> Array:
-        return np.asarray(self.listed.contains(pairs).any(axis=1))
+        return self.listed.contains(pairs[:, 0]) | self.listed.contains(pairs[:, 1])
 
     def at_faces(self, values: Array, default: float) -> list[Array]:
         """From a number for each of our cut cells, those of each face's two cells, by axis."""
-        return [self.beside(values, self.face_pairs(a), default) for a in range(self.grid.dim)]
+        return [self.beside(values, self.face_pairs(a).T, default).T for a in range(self.grid.dim)]
 
     def beside(self, values: Array, cells: Array, default: float) -> Array:
         """From a number for each of our cut cells, those of cells that are ours or next to them."""

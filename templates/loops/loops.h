@@ -38,6 +38,11 @@ void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const i
 void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
                       const column_list *columns, const double *values, double *sums, uint8_t *work);
 
+/* For each cell, data = its products plus each axis's transposed n x n table applied along that
+ * axis to its volume; and then that volume. */
+void fold_moments(int dim, int n, int64_t cells, const double *tables, const double *volume,
+                  const double *products, double *data);
+
 /* The true coordinates of the columns' points, at [axis][point]. */
 void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const column_list *columns,
                         const int64_t *corners, const double *lower, const double *spacing, double *axes);

@@ -84,7 +84,7 @@ static void add_products(int dim, int n, int batches, const Factors *f, int grad
 #undef SIZED
 }
 
-void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+INLINE void points_sized(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
                      const double *points, const double *weights, const double *gradient_weights,
                      double *sums, uint8_t *work) {
   const Basis basis = basis_on(n, nodes);
@@ -109,7 +109,7 @@ void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const i
     }
 }
 
-void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+INLINE void columns_sized(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
                       const column_list *columns, const double *values, double *sums, uint8_t *work) {
   const Basis basis = basis_on(n, nodes);
   const vec one = (vec){0} + 1.0;
@@ -133,6 +133,66 @@ void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const 
       }
       if (++b == BATCHES || live <= LANES) add_products(dim, n, (int)b, f, 0, sums), b = 0;
     }
+}
+
+/* Constant sizes let the compiler keep a basis in registers. */
+#define BY_SIZE(function, ...) \
+  switch (dim == 3 ? n : 0) { \
+    case 3: function(3, 3, __VA_ARGS__); break; \
+    case 4: function(3, 4, __VA_ARGS__); break; \
+    case 5: function(3, 5, __VA_ARGS__); break; \
+    case 7: function(3, 7, __VA_ARGS__); break; \
+    default: function(dim, n, __VA_ARGS__); \
+  }
+
+void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                     const double *points, const double *weights, const double *gradient_weights,
+                     double *sums, uint8_t *work) {
+  BY_SIZE(points_sized, nodes, cells, offsets, points, weights, gradient_weights, sums, work)
+}
+
+void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                      const column_list *columns, const double *values, double *sums, uint8_t *work) {
+  BY_SIZE(columns_sized, nodes, cells, offsets, columns, values, sums, work)
+}
+
+INLINE vec load_vector(const double *p) {
+  vec a;
+  memcpy(&a, p, sizeof a);
+  return a;
+}
+
+/* A row along x at a time, from a copy with room for the last row's last vector. */
+INLINE void fold_sized(int dim, int n, int64_t cells, const double *tables, const double *volume,
+                       const double *products, double *data) {
+  enum { MOST = MOST_POINTS * MOST_POINTS };
+  const int size = dim == 3 ? n * n * n : n * n;
+  double from[MOST * MOST_POINTS + LANES], along_x[MOST + LANES] = {0.0}, row[MOST_POINTS + LANES];
+  memcpy(along_x, tables, sizeof *tables * (size_t)(n * n));
+  memset(from + size, 0, sizeof(vec));
+  for (int64_t cell = 0; cell < cells; ++cell, volume += size, data += 2 * size) {
+    memcpy(from, volume, sizeof *from * (size_t)size);
+    for (int z = 0, at = 0; at < size; ++z)
+      for (int y = 0; y < n; ++y, at += n) {
+        for (int x = 0; x < n; x += LANES) {
+          vec sum[3] = {{0}};
+          for (int j = 0; j < n; ++j) {
+            sum[0] += load_vector(along_x + j * n + x) * from[at + j];
+            sum[1] += load_vector(from + at + (j - y) * n + x) * tables[(n + j) * n + y];
+            if (dim == 3) sum[2] += load_vector(from + at + (j - z) * n * n + x) * tables[(2 * n + j) * n + z];
+          }
+          sum[0] += sum[1] + sum[2];
+          memcpy(row + x, sum, sizeof(vec));
+        }
+        for (int x = 0; x < n; ++x) data[at + x] = row[x] + *products++;
+      }
+    memcpy(data + size, volume, sizeof *data * (size_t)size);
+  }
+}
+
+void fold_moments(int dim, int n, int64_t cells, const double *tables, const double *volume,
+                  const double *products, double *data) {
+  BY_SIZE(fold_sized, cells, tables, volume, products, data)
 }
 
 int64_t summing_bytes(void) { return LINE + (int64_t)sizeof(Factors); }

@@ -284,6 +284,8 @@ SPECIALISED void restrict_sized(const Poly *f, int n, int na, int nb, int axis, 
 static void restrict_to_line(const Poly *f, int axis, const double x[3], Curve *line) {
   if (is_quadric(f))
     restrict_sized(f, 3, 3, 3, axis, x, line);
+  else if (f->n[axis] == 3 && size_of(f) == 3)
+    restrict_sized(f, 3, 1, 1, axis, x, line);
   else
     restrict_sized(f, f->n[axis], f->n[axis == 0], f->n[axis == 2 ? 1 : 2], axis, x, line);
 }
@@ -353,7 +355,7 @@ static double bracketed_root(const Curve *line, double a, double at_a, double b,
   return t;
 }
 
-static int monotone_root(const Curve *line, double *root) {
+static inline int monotone_root(const Curve *line, double *root) {
   const double first = line->c[0], last = line->c[line->n - 1];
   if (sign_of(first) * sign_of(last) >= 0) return 0;
   if (line->n == 3) { /* a quadratic in t / (1 - t), solved without cancellation */

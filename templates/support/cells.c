@@ -239,3 +239,16 @@ void unit_normals(int dim, int64_t count, const double *areas, const double *spa
     weights[i] = length * (face / least);
   }
 }
+
+void point_coordinates(int dim, int64_t cells, const int64_t *offsets, const int64_t *corners,
+                       const double *points, const double *lower, const double *spacing, double *axes) {
+  for (int a = 0; a < dim; ++a)
+    for (int64_t cell = 0; cell < cells; ++cell)
+      for (int64_t q = offsets[cell]; q < offsets[cell + 1]; ++q)
+        *axes++ = lower[a] + spacing[a] * ((double)corners[cell * dim + a] + points[q * dim + a]);
+}
+
+void scale_rows(int dim, int64_t count, const double *rows, const double *by_row, const double *by_column, double *out) {
+  for (int64_t i = 0; i < count; ++i)
+    for (int a = 0; a < dim; ++a) *out++ = *rows++ * by_column[a] * by_row[i];
+}

@@ -1,4 +1,4 @@
-/* ---- Connected components ---- */
+/* ---- Connected components, and searches ---- */
 
 static inline int64_t root_of(int64_t *roots, int64_t i) {
   while (roots[i] != i) i = roots[i] = roots[roots[i]];
@@ -12,4 +12,20 @@ void find_components(int64_t count, int64_t edges, const int64_t *from, const in
     roots[a > b ? a : b] = a > b ? b : a;
   }
   for (int64_t i = 0; i < count; ++i) roots[i] = roots[roots[i]];
+}
+
+/* Keys mostly come in rising stretches, so look next to the last answer first. */
+void search_sorted(int64_t size, const int64_t *table, int64_t count, const int64_t *keys, int right, int64_t *found) {
+  int64_t at = 0;
+  for (int64_t i = 0; i < count; ++i) {
+    const int64_t key = keys[i] - (!right && keys[i] > INT64_MIN); /* how many entries are at most this */
+    int64_t low = at, high = at;
+    for (int64_t step = 1; high < size && table[high] <= key; step *= 4) low = high + 1, high = size - high > step ? high + step : size;
+    for (int64_t step = 1; low > 0 && table[low - 1] > key; step *= 4) high = low - 1, low = low > step ? low - step : 0;
+    while (low < high) {
+      const int64_t middle = low + (high - low) / 2;
+      if (table[middle] <= key) low = middle + 1; else high = middle;
+    }
+    found[i] = at = low;
+  }
 }

@@ -9,16 +9,18 @@ static const double NEGLIGIBLE_SIZE = 2e-5;
 
 static void integrate(Context *context, Region *root, int points, point_list *out);
 
+static __attribute__((noinline)) void grow(Context *context, point_list *list) {
+  const size_t capacity = 2 * (size_t)list->capacity + 256;
+  list->points = resize(&context->arena, list->points, capacity * 3 * sizeof(double));
+  list->weights = resize(&context->arena, list->weights, capacity * 3 * sizeof(double));
+  list->leaves = resize(&context->arena, list->leaves, capacity * 2 * sizeof(int32_t));
+  list->strips = resize(&context->arena, list->strips, capacity * sizeof(uint64_t));
+  list->capacity = (int64_t)capacity;
+}
+
 /* Room for one more point, of any kind. */
-static int64_t append(Context *context, point_list *list) {
-  if (list->count == list->capacity) {
-    const size_t capacity = 2 * (size_t)list->capacity + 256;
-    list->points = resize(&context->arena, list->points, capacity * 3 * sizeof(double));
-    list->weights = resize(&context->arena, list->weights, capacity * 3 * sizeof(double));
-    list->leaves = resize(&context->arena, list->leaves, capacity * 2 * sizeof(int32_t));
-    list->strips = resize(&context->arena, list->strips, capacity * sizeof(uint64_t));
-    list->capacity = (int64_t)capacity;
-  }
+static inline int64_t append(Context *context, point_list *list) {
+  if (list->count == list->capacity) grow(context, list);
   return list->count++;
 }
 
@@ -30,7 +32,7 @@ static inline int64_t add_point(Context *context, const Region *region, const do
   return at;
 }
 
-static double base_point(const Context *context, const point_list *base, int64_t i, double x[3]) {
+static inline double base_point(const Context *context, const point_list *base, int64_t i, double x[3]) {
   const int dim = context->settings->dim;
   for (int a = 0; a < 3; ++a) x[a] = a < dim ? base->points[i * dim + a] : 0.0;
   return base->weights[i];
@@ -87,7 +89,7 @@ static void add_box(Context *context, const Region *region, int axes, double x[3
 }
 
 /* A surface point. context->signs must be UNDECIDED for the functions that vanish there. */
-static void add_surface_point(Context *context, const Region *region, const double x[3],
+static inline void add_surface_point(Context *context, const Region *region, const double x[3],
                               const double area[3]) {
   const int dim = context->settings->dim;
   point_list *out = &context->out->surface;
@@ -138,11 +140,54 @@ static inline int points_on(const Context *context, const Region *region, const 
   return context->fewer_points[plan->points][(int)smaller(EIGHTHS, 1 + EIGHTHS * length)];
 }
 
+/* The commonest region by far: one quadric with a height direction. Its line and both slopes
+ * across that come from one contraction. */
+static void add_quadric_columns(Context *context, const Region *region, int axis,
+                                const point_list *base, point_list *out) {
+  const Poly *f = region->function;
+  const int a = axis == 0, b = axis == 2 ? 1 : 2, sign = region->term->sign;
+  double c[3][3][3]; /* [along the axis][along b][along a] */
+  for (int i = 0; i < 27; ++i)
+    c[i / 9][i / 3 % 3][i % 3] = f->c[i / 9 * stride_of(f, axis) + i / 3 % 3 * stride_of(f, b) + i % 3 * stride_of(f, a)];
+  for (int64_t p = 0; p < base->count; ++p) {
+    double x[3], along_a[3], along_b[3], slope_a[3], slope_b[3], stops[3] = {0.0, 1.0, 1.0};
+    const double weight = base_point(context, base, p, x);
+    basis_at(3, x[a], along_a, slope_a);
+    basis_at(3, x[b], along_b, slope_b);
+    Curve line, by_a, by_b;
+    line.n = by_a.n = by_b.n = 3;
+    for (int i = 0; i < 3; ++i) {
+      line.c[i] = by_a.c[i] = by_b.c[i] = 0.0;
+      for (int k = 0; k < 3; ++k) {
+        const double *row = c[i][k], value = along_a[0] * row[0] + along_a[1] * row[1] + along_a[2] * row[2];
+        line.c[i] += along_b[k] * value;
+        by_a.c[i] += along_b[k] * (slope_a[0] * row[0] + slope_a[1] * row[1] + slope_a[2] * row[2]);
+        by_b.c[i] += slope_b[k] * value;
+      }
+    }
+    if (monotone_root(&line, &stops[1])) {
+      double area[3];
+      x[axis] = stops[1];
+      curve_at(&line, x[axis], &area[axis]);
+      area[a] = curve_value(&by_a, x[axis]), area[b] = curve_value(&by_b, x[axis]);
+      const double scale = sign * weight / fabs(area[axis]);
+      if (area[axis] != 0) add_surface_point(context, region, x, (double[]){scale * area[0], scale * area[1], scale * area[2]});
+    }
+    for (int s = 0; s < 2; ++s)
+      if (stops[s + 1] > stops[s] && (curve_value(&line, 0.5 * (stops[s] + stops[s + 1])) < 0) == (sign > 0))
+        add_segment(context, region, x, weight, axis, stops[s], stops[s + 1], 0, strip_above(base->strips[p], 0), out);
+  }
+}
+
 /* Above each point of the base: volume points unless `out` is NULL, and one function's surface. */
 static void add_columns(Context *context, const Region *region, Plan *plan, int surface,
                         point_list *out) {
   const int axis = plan->axis, count = region->functions;
   const point_list *base = base_rule(context, &plan->base, plan->points);
+  if (out && surface == 0 && region->terms == 1 && is_quadric(region->function)) {
+    add_quadric_columns(context, region, axis, base, out);
+    return;
+  }
   Curve *lines = NEW(&context->arena, Curve, count);
   double *stops = NEW(&context->arena, double, count * MAX_NODES + 2);
   for (int64_t i = 0; i < base->count; ++i) {

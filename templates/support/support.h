@@ -85,6 +85,15 @@ void expand_columns(int dim, int64_t count, const double *starts, const double *
 void unit_normals(int dim, int64_t count, const double *areas, const double *spacing,
                   double *weights, double *normals);
 
+/* The true coordinates of points on their unit cells, at [axis][point]. */
+void point_coordinates(int dim, int64_t cells, const int64_t *offsets, const int64_t *corners,
+                       const double *points, const double *lower, const double *spacing, double *axes);
+
+void scale_rows(int dim, int64_t count, const double *rows, const double *by_row, const double *by_column, double *out);
+
+/* As NumPy's searchsorted. */
+void search_sorted(int64_t size, const int64_t *table, int64_t count, const int64_t *keys, int right, int64_t *found);
+
 /* For each vertex, the lowest one that the edges connect it to. */
 void find_components(int64_t count, int64_t edges, const int64_t *from, const int64_t *to, int64_t *roots);
 

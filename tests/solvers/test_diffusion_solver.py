@@ -76,6 +76,13 @@ def test_blocks_solve_the_matrix_on_each_cut_cell(d, k, cells):
     assert error @ matrix @ error < 1e-4 * (expected @ matrix @ expected)
 
 
+def test_a_cycle_that_was_tuned_too_hopefully_mends_itself():
+    A = Diffusion(cube(2, 40), Ball((0, 0), 0.9), 2)
+    smoother = A.preconditioner()._levels[0].smoother
+    smoother._weights = [(3 * weight, momentum) for weight, momentum in smoother._weights]
+    assert solve(A, wave_load(A)).iterations <= 25
+
+
 @pytest.mark.parametrize("operator", [CutOperator, Diffusion])
 def test_threads_can_solve_on_one_operator(operator):
     A = operator(
