@@ -5,6 +5,7 @@ from .base.grid import Grid
 from .output.picture import write_png
 from .output.vtu import write_vtu
 from .problems.boundary import Dirichlet, Neumann, Robin, Slip
+from .problems.conductivity import effective_conductivity
 from .problems.cut_operator import CutOperator
 from .problems.diffusion import Diffusion
 from .problems.elasticity import Elasticity
@@ -41,6 +42,7 @@ __all__ = [
     "Slip",
     "SolverError",
     "Torus",
+    "effective_conductivity",
     "read_surface",
     "solve",
     "write_png",
