@@ -27,7 +27,7 @@ class Elasticity(FormOperator):
     The other keywords are `Diffusion`'s. A vector has all of u's first component, then the next.
     """
 
-    _thickness_power = 3
+    _bends = True
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ from .loads import Loads
 from .motions import FreeMotions, Imbalance
 from .stabilised import Stabilised
 from .survey import Survey
-from .thickness import first_moments, raised_penalties, strengths
+from .thickness import low_moments, raised_penalties, strengths
 from .vectors import vector_functions
 
 
@@ -37,7 +37,7 @@ class FormOperator(DomainOperator):
     boundary: Dirichlet(), Neumann() or, for a vector, Slip() on named parts. The rest is Neumann.
     """
 
-    _thickness_power = 1  # how a thin wall's least stiffness goes with its thickness
+    _bends = False  # whether a thin wall has motions far softer than stretching it
 
     def __init__(
         self,
@@ -70,14 +70,9 @@ class FormOperator(DomainOperator):
                 for kind, name in ((Dirichlet, "fixed"), (Slip, "slip"))
                 if kind in kinds
             ]
+        kernels, numbers = self._kernels, (1 + grid.dim) ** 2
         survey = Survey(
-            self._boundary,
-            self._kernels,
-            self.team,
-            self._quadrature,
-            self._integrate,
-            grid.dim,
-            True,
+            self._boundary, kernels, self.team, self._quadrature, self._integrate, numbers, True
         )
         operator = self._build(survey, whole, cut)
         self._finish(survey.geometry, operator, self._nitsche > 0)
@@ -98,7 +93,7 @@ class FormOperator(DomainOperator):
     ) -> tuple[Array, list[Array]]:
         for hold in self._holds:
             hold.add(parts, rule)
-        return first_moments(self._kernels, volume), [volume]
+        return low_moments(self._kernels, volume), [volume]
 
     def _build(self, survey: Survey, whole: GaussTerm, cut: MomentTerm) -> MatrixFree:
         (stabilising, stiffest), keys = self._moduli(), survey.mesh.cut.keys()
@@ -106,9 +101,7 @@ class FormOperator(DomainOperator):
         held, surface = held_surface(found, self._kernels.moments)
         is_held, areas = np.zeros(len(keys), bool), np.zeros(len(keys))
         is_held[held], areas[held] = True, surface.sum(axis=1)
-        own, slack = strengths(
-            survey.mesh, survey.geometry.volumes, survey.sums, self._thickness_power
-        )
+        own, slack = strengths(survey.mesh, survey.sums, self._bends)
         firm = is_held | (self.degree > 2)  # softer faces would let CG's iterations grow
         stabilised = Stabilised(survey, self._kernels, stabilising, support=own, held=firm)
         penalties, bound = np.zeros(len(keys)), stabilised.nitsche_bound(slice(None), is_held)

@@ -14,34 +14,43 @@ _SOFTEST = 1e-4  # of a wall's stiffness in tension; less would be lost to round
 _SAFETY = 4  # since a cell's neighbours count on shares of its volume too
 
 
-def first_moments(kernels: Kernels, moments: Array) -> Array:
-    """[part, axis]: about the middle of the unit cell."""
-    return moments @ (kernels.moment_points[index_box([kernels.spec.points] * kernels.dim)] - 0.5)
+def low_moments(kernels: Kernels, moments: Array) -> Array:
+    """For each part, ∫ z zᵀ as a row, where z is 1 and the place from the unit cell's middle."""
+    places = kernels.moment_points[index_box([kernels.spec.points] * kernels.dim)] - 0.5
+    z = np.column_stack([np.ones(len(places)), places])
+    return moments @ (z[:, :, None] * z[:, None]).reshape(len(z), -1)
 
 
-def strengths(mesh: Mesh, volumes: Array, firsts: Array, power: int) -> tuple[Array, Array]:
-    """The thickness, in half cells and at most 1, to a power: 3 where walls bend. With it, each
-    cell's slack: how many times weaker its faces are than the volumes that they tie it to.
+def strengths(mesh: Mesh, low: Array, bends: bool) -> tuple[Array, Array]:
+    """The thickness, in half cells and at most 1; where walls bend, times their slenderness
+    squared. With it, each cell's slack: how many times weaker its faces are than the volumes that
+    they tie it to.
 
-    A sliver takes the thickness of the larger cell that it hangs on. A wall takes nothing from
+    A sliver takes the strength of the larger cell that it hangs on. A wall takes nothing from
     the bulk that it grows out of, which would make its root rigid.
     """
     assert mesh.graph
-    keys, sizes = mesh.cut.keys(), volumes.clip(min=0) / mesh.grid.spacing.prod()
-    rows, ends, faces = mesh.graph.neighbours(keys)
-
-    def beyond(values: Array) -> Array:
-        return mesh.beside(values, ends, 1.0)
-
-    theirs, towards = beyond(sizes), firsts[rows, faces // 2] * (2 * (faces % 2) - 1)
-    hangs = (theirs > sizes[rows]) & ((towards >= _LEANING * volumes[rows]) | (sizes[rows] < 1e-12))
+    low = low.reshape(len(low), 1 + mesh.grid.dim, 1 + mesh.grid.dim) / mesh.grid.spacing.prod()
+    sizes, (rows, ends, faces) = low[:, 0, 0].clip(min=0), mesh.graph.neighbours(mesh.cut.keys())
+    means = low / np.maximum(sizes, 1e-14)[:, None, None]
+    theirs = mesh.beside(sizes, ends, 1.0)
+    towards = means[rows, 0, 1 + faces // 2] * (2 * (faces % 2) - 1)
+    hangs = (theirs > sizes[rows]) & ((towards >= _LEANING) | (sizes[rows] < 1e-12))
     thickness = np.clip(2 * sizes, 1e-14, 1)
+    softening = np.maximum(_squared_aspects(means), thickness**2) if bends else 1.0
+    result = thickness * np.clip(softening, _SOFTEST, 1)
     for _ in range(_STEPS):
-        np.maximum.at(thickness, rows[hangs], beyond(thickness)[hangs])
-    result = np.maximum(thickness**power, _SOFTEST * thickness)
-    slack, weights = thickness / result, np.minimum(result[rows], beyond(result))
+        np.maximum.at(result, rows[hangs], mesh.beside(result, ends[hangs], 1.0))
+    slack = np.maximum(thickness / result, 1)
+    weights = np.minimum(result[rows], mesh.beside(result, ends, 1.0))
     np.maximum.at(slack, rows, np.minimum(2 * theirs, 1) / weights)
     return result, slack
+
+
+def _squared_aspects(means: Array) -> Array:
+    """Of a part's least extent to half its greatest: small for a plate or a rod, not a lump."""
+    spreads = np.linalg.eigvalsh(means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:])
+    return 4 * spreads[:, 0] / np.maximum(spreads[:, -1], 1e-14)
 
 
 def raised_penalties(

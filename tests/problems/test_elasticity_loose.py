@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import cube
+from scipy.ndimage import gaussian_filter
 
 import ghostcut as gc
 
@@ -74,3 +75,12 @@ def test_each_of_many_pieces_has_its_own_motions():
     assert abs(S.evaluate(u, centres)).max() < 1e-5
     with pytest.raises(gc.SolverError, match="one of 24 such"):
         gc.solve(S, S.rhs((0, -1)))
+
+
+def test_a_porous_scan_with_islands_and_dangling_ends_is_solved_in_few_iterations():
+    scan = gc.Scan(gaussian_filter(np.random.default_rng(1).normal(size=(200, 200)), 1), -0.05)
+    S = gc.Elasticity(gc.Grid.around(scan, 30), scan, 2, boundary={"xmin": FIXED, "xmax": SLIP})
+    g = {"xmax": (1, 0)}
+    u = gc.solve(S, S.rhs(g=g), maxiter=400).u
+    pull = S.force(u, "xmax", g)
+    assert pull[0] > 0 and S.force(u, "xmin", g) == pytest.approx(-pull, abs=1e-5 * pull[0])
