@@ -81,6 +81,6 @@ def test_a_porous_scan_with_islands_and_dangling_ends_is_solved_in_few_iteration
     scan = gc.Scan(gaussian_filter(np.random.default_rng(1).normal(size=(200, 200)), 1), -0.05)
     S = gc.Elasticity(gc.Grid.around(scan, 30), scan, 2, boundary={"xmin": FIXED, "xmax": SLIP})
     g = {"xmax": (1, 0)}
-    u = gc.solve(S, S.rhs(g=g), maxiter=400).u
+    u = gc.solve(S, S.rhs(g=g), 1e-10, maxiter=400).u
     pull = S.force(u, "xmax", g)
     assert pull[0] > 0 and S.force(u, "xmin", g) == pytest.approx(-pull, abs=1e-5 * pull[0])
