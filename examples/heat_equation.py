@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import j0, jn_zeros
 
-from runtime import Ball, CutOperator, Grid, solve, write_png
+import ghostcut as gc
 
 root, dt, steps = jn_zeros(0, 1)[0], 0.002, 50
 
@@ -12,11 +12,11 @@ def exact(t):
     return lambda x, y: np.exp(-(root**2) * t) * j0(root * np.hypot(x, y))
 
 
-A = CutOperator(Grid((-1.1, -1.1), (1.1, 1.1), 24), Ball((0, 0), 1), 3, reaction=1.5 / dt)
+A = gc.Diffusion(gc.Grid((-1.1, -1.1), (1.1, 1.1), 24), gc.Ball((0, 0), 1), 3, reaction=1.5 / dt)
 M = A.mass()
 before, u = A.interpolate(exact(-dt)), A.interpolate(exact(0))
 for _ in range(steps):
-    before, u = u, solve(A, M @ (2 * u - 0.5 * before) / dt, x0=u).u
+    before, u = u, gc.solve(A, M @ (2 * u - 0.5 * before) / dt, x0=u).u
 
 print(f"error at t = {steps * dt:g}: {A.l2_error(u, exact(steps * dt)):.1e}")
-write_png("heat.png", A, u, title=f"t = {steps * dt:g}")
+gc.write_png("heat.png", A, u, title=f"t = {steps * dt:g}")

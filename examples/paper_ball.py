@@ -6,10 +6,10 @@ import timeit
 
 import numpy as np
 
-from runtime import Ball, CutOperator, Grid
+import ghostcut as gc
 
 start = time.perf_counter()
-A = CutOperator(Grid((-1.05,) * 3, (1.05,) * 3, cells=64), Ball((0, 0, 0), 1), degree=3)
+A = gc.CutOperator(gc.Grid((-1.05,) * 3, (1.05,) * 3, cells=64), gc.Ball((0, 0, 0), 1), degree=3)
 print(
     f"set-up {time.perf_counter() - start:.1f} s, {A.nbytes / 1e6:.0f} MB, instruction set {A.isa}"
 )

@@ -3,9 +3,14 @@
 import sys
 from collections.abc import Sequence
 
-from .commands import frame, solve, stress
+from .commands import conductivity, frame, inspect, solve, stress
 
-COMMANDS: dict[str, frame.Command] = {"solve": solve, "stress": stress}
+COMMANDS: dict[str, frame.Command] = {
+    "solve": solve,
+    "conductivity": conductivity,
+    "stress": stress,
+    "inspect": inspect,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

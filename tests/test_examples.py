@@ -48,6 +48,18 @@ def test_gyroid_conducts_within_the_bound_of_hashin_and_shtrikman(example):
     out = example("gyroid.py", writes=["gyroid.vtu", "gyroid.png"])
     (fraction,), (conductivity,) = numbers("volume +", out), numbers("conductivity", out)
     assert 0.9 < conductivity / (2 * fraction / (3 - fraction)) < 1
+    assert conductivity == 0.2634
+
+
+def test_the_heat_sink_sheds_what_it_is_given(example):
+    out = example("heat_sink.py", writes=["heat_sink.stl", "heat_sink.vtu", "heat_sink.png"])
+    assert numbers("the air takes", out) == pytest.approx([10], rel=1e-4)
+
+
+def test_the_rock_conducts_within_the_bound_of_hashin_and_shtrikman(example):
+    out = example("rock.py", writes=["rock.npy", "rock.png"])
+    (fraction,), found = numbers("porosity", out), numbers("conductivity", out)
+    assert len(found) == 3 and all(0.3 < k / (2 * fraction / (3 - fraction)) < 1 for k in found)
 
 
 def test_balls_over_mpi(example):

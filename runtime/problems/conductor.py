@@ -10,16 +10,11 @@ from ..base.arrays import Array
 from ..base.grid import Grid
 from ..shapes.domain import BOX_FACES, REST, Domain
 from ..solvers.energy import least_energy
-from ..space.mesh import Mesh
 from .boundary import Condition, Dirichlet, Neumann
 from .diffusion import Diffusion
 from .loose import nodes_of_pieces
-from .survey import Survey
 
 _FEWEST_CELLS = 3  # along the axis: then the cells on its two faces share no node
-# The stabilisation's energy counts as flux, and an insulated boundary needs it only for the solver.
-_SOFTNESS = 0.01
-_FIRM_LAYERS = 2  # at each face, where Nitsche's method leans on it
 
 
 @dataclass(frozen=True)
@@ -40,15 +35,6 @@ class Conductor(Diffusion):
         grid = Grid(grid.lower, grid.upper, cells)
         super().__init__(grid, domain, degree, boundary=boundary, **options)
 
-    def _layers(self, mesh: Mesh) -> Array:
-        """How many cells lie between the lower face and each cut cell."""
-        return mesh.lattice.indices(mesh.cut.keys() % mesh.lattice.sheet)[:, self._along]
-
-    def _support(self, survey: Survey) -> Array:
-        layers = self._layers(survey.mesh)
-        depths = np.minimum(layers, self.grid.cells[self._along] - 1 - layers)
-        return survey.support * np.where(depths < _FIRM_LAYERS, 1, _SOFTNESS)
-
     @cached_property
     def _volumes(self) -> Array:
         """Any weights will do to fix a closed pore's level, and the true ones cost a second cut."""
@@ -56,7 +42,8 @@ class Conductor(Diffusion):
 
     def flow(self, rtol: float) -> Flow:
         geometry, pieces = self._geometry, self._geometry.pieces
-        is_first = self._layers(geometry.mesh) == 0
+        lattice, keys = geometry.mesh.lattice, geometry.mesh.cut.keys()
+        is_first = lattice.indices(keys % lattice.sheet)[:, self._along] == 0
         fed, drained = (pieces.sums(self._anchors & side) > 0 for side in (is_first, ~is_first))
         levels, joining = self._indicator(fed & ~drained), fed & drained
         each = pieces.sums(geometry.volumes) + pieces.interior_cells * self.grid.spacing.prod()

@@ -105,7 +105,7 @@ def test_the_solver_stops_within_its_tolerance_of_the_conserved_flux():
     A = gc.Diffusion(grid, scan, 3, boundary=ends | {"rest": gc.Neumann()})
     flux = A.flux(gc.solve(A, A.rhs(0, {"xmin": 1}), 1e-11).u, "xmin", {"xmin": 1})
     exact = gc.effective_conductivity(grid, scan, 3, rtol=1e-11)
-    assert 0.05 < exact == approx(flux, rel=5e-3)  # the stabilisations differ
+    assert 0.05 < exact == approx(flux, rel=1e-8)
     for rtol in (1e-2, 1e-4, 1e-6):
         assert 0 <= gc.effective_conductivity(grid, scan, 3, rtol=rtol) / exact - 1 < rtol
 
