@@ -1,12 +1,13 @@
 """Moving rows of nodes between a global vector and lanes, with one cell or face a lane.
 
-Memory is read in pairs of doubles and written in pairs or quads, and transposed in registers.
+Memory is read and written in pairs or quads of doubles, and transposed in registers.
 No access reaches past the end of a row.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 
 from .ir import Position, Program
+from .permutes import can_permute, deinterleave, interleave, permute
 
 # A linear map across rows. It commutes with the transposes, so it runs on whichever side of
 # them leaves fewer vectors to transpose.
@@ -29,6 +30,8 @@ class IndexedRows:
         """For each position along x, `across` of the rows' values there."""
         emit = self.program.value
         columns: list[list[str]] = []
+        while self.lanes == 8 and length - len(columns) >= 4:
+            columns += self._gather_quads(rows, len(columns), across)
         while len(columns) < length:
             start = min(len(columns), length - 2)
             even, odd = (
@@ -38,6 +41,23 @@ class IndexedRows:
             for i in map(str, range(len(columns) - start, 2)):
                 columns.append([emit("pick", a, b, i, i) for a, b in zip(even, odd, strict=True)])
         return columns
+
+    def _gather_quads(
+        self, rows: Sequence[Position], start: int, across: Across
+    ) -> list[list[str]]:
+        """Four columns, with half the loads that pairs would take."""
+        emit = self.program.value
+
+        def pairs(parity: int) -> list[list[str]]:
+            places = [self._at("u", row, start, parity) for row in rows]
+            low, high = (
+                across([emit("load_quads", *at[i : i + 2]) for at in places]) for i in (0, 2)
+            )
+            both = list(zip(low, high, strict=True))
+            return [[emit(kind, a, b) for a, b in both] for kind in ("first_pairs", "second_pairs")]
+
+        halves = list(zip(pairs(0), pairs(1), strict=True))
+        return [self._pair_up(even, odd, i) for even, odd in halves for i in "01"]
 
     def scatter_many(
         self, rows: Sequence[Position], columns: Sequence[Sequence[str]], across: Across
@@ -57,7 +77,10 @@ class IndexedRows:
             start += width
         if start < len(columns):
             for row, value in zip(rows, across(list(columns[start])), strict=True):
-                self.program.effect("add_lanes", f"w + {start}", "lane", str(row), value)
+                self._add_column(row, start, value)
+
+    def _add_column(self, row: Position, start: int, value: str) -> None:
+        self.program.effect("add_lanes", f"w + {start}", "lane", str(row), value)
 
     def _pair_up(self, first: Sequence[str], second: Sequence[str], parity: str) -> list[str]:
         both = zip(first, second, strict=True)
@@ -65,7 +88,20 @@ class IndexedRows:
 
     def _at(self, vector: str, row: Position, start: int, parity: int) -> list[str]:
         offset = f" + {start}" if start else ""
-        return [f"{vector} + lane[{i}][{row}]{offset}" for i in range(parity, self.lanes, 2)]
+        return [f"{vector} + {self._first(i, row)}{offset}" for i in range(parity, self.lanes, 2)]
+
+    def _first(self, lane: int, row: Position) -> str:
+        return f"lane[{lane}][{row}]"
+
+
+class TabledRows(IndexedRows):
+    """The same from one table with a fixed stride, which spares a pointer for each lane."""
+
+    def _add_column(self, row: Position, start: int, value: str) -> None:
+        self.program.effect("add_tabled", f"w + {start}", f"rows + {row}", value)
+
+    def _first(self, lane: int, row: Position) -> str:
+        return f"rows[{lane} * STRIP_ROWS + {row}]"
 
 
 class RunRows:
@@ -76,8 +112,10 @@ class RunRows:
     overwritten, which spares them a pass to zero them.
     """
 
-    def __init__(self, program: Program, lanes: int, degree: int) -> None:
-        self.program, self.lanes, self.degree = program, lanes, degree
+    def __init__(
+        self, program: Program, lanes: int, degree: int, fresh_mode: str = "STORE"
+    ) -> None:
+        self.program, self.lanes, self.degree, self.fresh_mode = program, lanes, degree, fresh_mode
 
     def each(self, dim: int) -> Iterator[tuple[Position, bool]]:
         """The rows in order, each with whether this run is the first to touch it."""
@@ -91,12 +129,18 @@ class RunRows:
 
     def prefetch(self, vector: str, row: Position) -> None:
         for start in range(0, self.lanes * self.degree, 8):
-            self.program.effect("prefetch", f"{vector} + row[{row}]", f"ahead + {8 * start}")
+            self.program.effect("prefetch", f"{vector} + row[{row}]", f"RUN_AHEAD + {8 * start}")
 
     def gather(self, row: Position, length: int) -> list[str]:
-        k, emit = self.degree, self.program.value
+        k, emit, lanes = self.degree, self.program.value, self.lanes
         if k == 1:
-            return [emit("load", f"u + row[{row}] + {i}") for i in range(length)]
+            return [emit("held", emit("load", self._address("u", row, i))) for i in range(length)]
+        if can_permute(lanes, k):
+            starts = [*range(0, k * lanes, lanes), (k - 1) * lanes + 1]
+            *vectors, end = (emit("load", self._address("u", row, start)) for start in starts)
+            nodes = deinterleave(self.program, vectors)
+            last = permute(self.program, nodes[0], end, [*range(1, lanes), 2 * lanes - 1])
+            return [*nodes, last][:length]
         # Each pair of lanes holds two cells: nodes 0 to 2k of a stretch of the row.
         starts = [*range(0, 2 * k, 2), 2 * k - 1]
         pairs = [emit("load_pairs", *self._at("u", row, start)) for start in starts]
@@ -107,12 +151,14 @@ class RunRows:
         ]
 
     def scatter(self, row: Position, values: Sequence[str], fresh: bool = False) -> None:
-        k, emit, mode = self.degree, self.program.value, "STORE" if fresh else "ADD"
+        k, emit, mode = self.degree, self.program.value, self.fresh_mode if fresh else "ADD"
         handed_on = emit("shift_in", f"carry[{row}]", values[k])
         self.program.effect("assign", f"carry[{row}]", values[k])
-        columns = [emit("add", values[0], handed_on), *values[1:k]]
-        if k == 1:
-            self.program.effect("put_vector", mode, f"w + row[{row}]", columns[0])
+        columns = [self._shared_node(values[0], handed_on), *values[1:k]]
+        if k == 1 or can_permute(self.lanes, k):
+            for i, vector in enumerate(interleave(self.program, columns)):
+                place = self._address("w", row, i * self.lanes)
+                self.program.effect("put_vector", mode, place, vector)
             return
         pairs = [
             emit("pick", columns[i % k], columns[(i + 1) % k], str(i // k), str((i + 1) // k))
@@ -122,6 +168,12 @@ class RunRows:
             kind = "put_quads" if i + 1 < k else "put_pairs"
             self.program.effect(kind, mode, *self._at("w", row, 2 * i), *pairs[i : i + 2])
 
+    def _shared_node(self, own: str, handed_on: str) -> str:
+        return self.program.value("add", own, handed_on)
+
+    def _address(self, vector: str, row: Position, offset: int) -> str:
+        return f"{vector} + row[{row}] + {offset}"
+
     def _at(self, vector: str, row: Position, start: int) -> list[str]:
         offsets = (start + lane * self.degree for lane in range(0, self.lanes, 2))
-        return [f"{vector} + row[{row}] + {offset}" for offset in offsets]
+        return [self._address(vector, row, offset) for offset in offsets]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -116,6 +117,13 @@ class Program:
         self._scope, self._depth = loop.body, self._depth + 1
         yield Index(((loop.counter, 1),))
         self._scope, self._depth = outer, self._depth - 1
+
+    @contextmanager
+    def unrolling(self, wanted: bool) -> Iterator[None]:
+        """Unroll the loops within, so that what they pass each other can stay in registers."""
+        before, self.unrolled = self.unrolled, self.unrolled or wanted
+        yield
+        self.unrolled = before
 
     def lines(self, array: str, shape: Sequence[int], axis: int, length: int) -> Iterator[Line]:
         """The first `length` entries of every line along `axis`; `shape` lists x first."""

@@ -17,6 +17,7 @@ _GENERATOR = (
     "element",
     "ir",
     "isa",
+    "permutes",
     "render",
     "spec",
     "stabilisation",

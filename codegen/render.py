@@ -9,8 +9,7 @@ import jinja2
 from .element import Element, derive
 from .ir import Comment, Loop, Statement, Value, count_flops, count_operations
 from .isa import Isa
-from .kernels import lower
-from .kernels.recording import Kernel
+from .kernels import lower_kernels, lower_stages
 from .paths import TEMPLATES
 from .spec import KernelSpec
 
@@ -21,16 +20,16 @@ _SPELLING = {"copy": "{}", "assign": "{} = {}"}
 def kernel_files(spec: KernelSpec, isa: Isa) -> dict[str, str]:
     """The header and the source of one element's kernels, by file name."""
     element = derive(spec.degree)
-    return _render(spec, element, lower(spec, element, isa.lanes), isa)
-
-
-def _render(spec: KernelSpec, element: Element, kernels: list[Kernel], isa: Isa) -> dict[str, str]:
+    stages = lower_stages(spec, element, isa.lanes)
+    kernels = lower_kernels(spec, element, isa.lanes, stages)
     suffix = f"{spec.name}_{isa.name}"
     context = {
         "spec": spec,
         "isa": isa,
         "suffix": suffix,
+        "stages": stages,
         "kernels": kernels,
+        "kernel": {each.kind: each for each in kernels},
         "tables": _tables(element),
         "bases": {"nodal": element.nodes, "moment": element.nodes + element.gauss_points},
     }

@@ -43,7 +43,7 @@ def face(
     if not whole:
         p.comment("in the face: nodes to moment points, moments, and back")
         for order in p.repeat(k):
-            weigh_slice(p, spec, element, lanes, [jumps], order * size, 0)
+            weigh_slice(p, spec, element, lanes, [jumps], order * size)
     p.comment(f"{AXES[axis]}: transposed jumps, scatter")
     if axis == 0:
         for row in p.repeat(size):

@@ -1,34 +1,67 @@
-"""The kernel of whole cells."""
+"""The kernel of single whole cells, and the penalty on high modes, which has its shape."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..access import IndexedRows, RunRows
-from ..contraction import contract, transpose
+from ..contraction import Table, add, contract, transpose
 from ..element import Element
-from ..ir import Line, Program
+from ..ir import Line, Position, Program
 from ..spec import AXES, KernelSpec
 
 
-def interior(
+def interior(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    """Go to the modes that make both mass and stiffness diagonal, scale, and come back."""
+    rows = IndexedRows(p, lanes)
+    take, scaled = partial(rows.gather, length=spec.nodes), partial(p.value, "mul")
+    cell = _scale_modes(p, spec, element.to_modes, take, scaled)
+    for row in p.repeat(spec.cell_rows):
+        rows.scatter(row, cell(row))
+
+
+def add_batch_of_run(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    """Likewise for consecutive cells along x. Fresh rows are stored or added, as `mode` says."""
+    rows = RunRows(p, lanes, spec.degree, fresh_mode="mode")
+    take, scaled = partial(rows.gather, length=spec.nodes), partial(p.value, "mul")
+    cell = _scale_modes(p, spec, element.to_modes, take, scaled)
+    for row, fresh in rows.each(spec.dim):
+        if spec.dim == 2:  # long rows stream best straight to the first-level cache
+            rows.prefetch("u", row)
+            rows.prefetch("w", row)
+        rows.scatter(row, cell(row), fresh)
+
+
+def add_high_modes(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    """Likewise with Legendre's modes and a weight a cell, from `nodal` onto `result`."""
+    n = spec.nodes
+
+    def scaled(factor: str, mode: str) -> str:
+        return p.value("mul", "weight", p.value("mul", p.value("broadcast", factor), mode))
+
+    def take(row: Position) -> list[str]:
+        return p.read(Line("nodal", row * n, 1, n))
+
+    cell = _scale_modes(p, spec, element.to_legendre, take, scaled)
+    for row in p.repeat(spec.cell_rows):
+        line = Line("result", row * n, 1, n)
+        p.write(line, add(p, p.read(line), cell(row)))
+
+
+def _scale_modes(
     p: Program,
     spec: KernelSpec,
-    element: Element,
-    lanes: int,
-    in_runs: bool = False,
-    legendre: bool = False,
-) -> None:
-    """Go to the modes that make both mass and stiffness diagonal, scale, and come back.
-
-    With Legendre's modes in their place, and a weight a cell, this stabilises cut cells.
-    """
+    forth: Table,
+    take: Callable[[Position], list[str]],
+    scaled: Callable[[str, str], str],
+) -> Callable[[Position], list[str]]:
+    """All but the last sweep, which the result does for a row."""
     n, last = spec.nodes, spec.dim - 1
-    rows = RunRows(p, lanes, spec.degree) if in_runs else IndexedRows(p, lanes)
-    forth = element.to_legendre if legendre else element.to_modes
     back, cell, shape = transpose(forth), p.array("cell", n**spec.dim), [n] * spec.dim
 
-    p.comment("x: gather, nodes to modes")
+    p.comment("x: nodes to modes")
     for row in p.repeat(spec.cell_rows):
-        p.write(Line(cell, row * n, 1, n), contract(p, forth, rows.gather(row, n)))
+        p.write(Line(cell, row * n, 1, n), contract(p, forth, take(row)))
     if spec.dim == 3:
         p.comment("y: nodes to modes")
         for line in p.lines(cell, shape, 1, n):
@@ -36,21 +69,10 @@ def interior(
     p.comment(f"{AXES[last]}: nodes to modes, scale, modes to nodes")
     for line in p.lines(cell, shape, last, n):
         modes = contract(p, forth, p.read(line))
-        scales = replace(line, array="scale")
-        scaled = [p.value("mul", s, mode) for s, mode in zip(scales, modes, strict=True)]
-        if legendre:
-            scaled = [p.value("mul", "weight", mode) for mode in scaled]
-        p.write(line, contract(p, back, scaled))
+        p.write(line, contract(p, back, list(map(scaled, replace(line, array="scale"), modes))))
     if spec.dim == 3:
         p.comment("y: modes to nodes")
         for line in p.lines(cell, shape, 1, n):
             p.write(line, contract(p, back, p.read(line)))
-    p.comment("x: modes to nodes, scatter")
-    if isinstance(rows, RunRows):
-        for row, fresh in rows.each(spec.dim):
-            rows.prefetch("u", row)
-            rows.prefetch("w", row)
-            rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))), fresh)
-    else:
-        for row in p.repeat(spec.cell_rows):
-            rows.scatter(row, contract(p, back, p.read(Line(cell, row * n, 1, n))))
+    p.comment("x: modes to nodes")
+    return lambda row: contract(p, back, p.read(Line(cell, row * n, 1, n)))

@@ -1,6 +1,7 @@
 """From the nodes to the moment points and back, which cut cells and partial faces share."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from ..contraction import add, contract, transpose
 from ..element import Element
@@ -14,8 +15,12 @@ def to_points(p: Program, element: Element, values: list[str]) -> list[str]:
 
 
 def from_points(p: Program, element: Element, values: list[str]) -> list[str]:
-    n = len(element.nodes)
-    return add(p, values[:n], contract(p, transpose(element.to_gauss), values[n:]))
+    n, back = len(element.nodes), transpose(element.to_gauss)
+    if n > 5:
+        return add(p, values[:n], contract(p, back, values[n:]))
+    # On short lines, fusing those sums into the products saves more than the symmetry does.
+    rows = ((*(Fraction(i == j) for j in range(n)), *row) for i, row in enumerate(back))
+    return contract(p, tuple(rows), values)
 
 
 def weigh_slice(
@@ -25,32 +30,43 @@ def weigh_slice(
     lanes: int,
     fields: Sequence[str],
     start: Position,
-    first_point: Position,
 ) -> None:
     """Test a slice of the fields, one dimension lower than the cell, against its moments."""
     n, q = spec.nodes, spec.points
 
-    def weigh_row(lines: list[Line], first: Position) -> None:
+    def weighed(lines: list[Line], first: Position) -> list[list[str]]:
         results = _weigh(p, [to_points(p, element, p.read(line)) for line in lines], first, lanes)
-        for line, result in zip(lines, results, strict=True):
-            p.write(line, from_points(p, element, result))
+        return [from_points(p, element, result) for result in results]
 
     if spec.dim == 2:
-        weigh_row([Line(field, start, 1, n) for field in fields], first_point)
+        lines = [Line(field, start, 1, n) for field in fields]
+        for line, result in zip(lines, weighed(lines, 0), strict=True):
+            p.write(line, result)
         return
-    planes = {field: p.array(f"{field}_plane", n * q) for field in fields}
+    # The rows at the nodes stay where they are. Those at the Gauss points are added beside them.
+    planes = {field: p.array(f"{field}_plane", n * (q - n)) for field in fields}
     for field, plane in planes.items():
         for i in p.repeat(n):
-            p.write(
-                Line(plane, i, n, q), to_points(p, element, p.read(Line(field, start + i, n, n)))
-            )
-    for row in p.repeat(q):
-        weigh_row([Line(plane, row * n, 1, n) for plane in planes.values()], first_point + row * q)
-    for field, plane in planes.items():
+            values = to_points(p, element, p.read(Line(field, start + i, n, n)))
+            p.write(Line(plane, i, n, q - n), values[n:])
+    for row in p.repeat(q - n):
+        lines, first = [Line(plane, row * n, 1, n) for plane in planes.values()], (row + n) * q
+        for line, result in zip(lines, weighed(lines, first), strict=True):
+            p.write(line, result)
+    back = transpose(element.to_gauss)
+    for row in p.repeat(n):
+        lines = [Line(field, start + row * n, 1, n) for field in fields]
+        for line, plane, result in zip(
+            lines, planes.values(), weighed(lines, row * q), strict=True
+        ):
+            if isinstance(row, int):  # unrolled, so the row can be finished while in registers
+                columns = ([v, *p.read(Line(plane, i, n, q - n))] for i, v in enumerate(result))
+                result = [contract(p, ((Fraction(1), *back[row]),), each)[0] for each in columns]
+            p.write(line, result)
+    for field, plane in () if p.unrolled else planes.items():
         for i in p.repeat(n):
-            p.write(
-                Line(field, start + i, n, n), from_points(p, element, p.read(Line(plane, i, n, q)))
-            )
+            line = Line(field, start + i, n, n)
+            p.write(line, from_points(p, element, p.read(line) + p.read(Line(plane, i, n, q - n))))
 
 
 def _weigh(p: Program, fields: list[list[str]], first: Position, lanes: int) -> list[list[str]]:
@@ -58,12 +74,9 @@ def _weigh(p: Program, fields: list[list[str]], first: Position, lanes: int) -> 
     results: list[list[str]] = [[] for _ in fields]
     for i, (value, *laplace) in enumerate(zip(*fields, strict=True)):
         at = (first + i) * lanes
-        if i * lanes % 8 == 0:  # once a cache line
-            for table in ("surface", "volume")[: len(fields)]:
-                p.effect("prefetch_moments", f"{table} + {at}")
         total = p.value("mul", p.value("load", f"surface + {at}"), value)
         if laplace:
-            weight = p.value("load", f"volume + {at}")
+            weight = p.value("held", p.value("load", f"volume + {at}"))
             total = p.value("fma", weight, laplace[0], total)
             results[1].append(p.value("mul", weight, value))
         results[0].append(total)

@@ -1,9 +1,9 @@
-"""A kernel: the IR program for one batch, with what its template needs."""
+"""Kernels and their stages: IR programs for one batch, with what their templates need."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..ir import Program, count_operations, drop_unused
+from ..ir import Program, count_flops, count_operations, drop_unused
 
 # Beyond this many operations a kernel loops over its lines, to stay in the instruction cache.
 UNROLL_LIMIT = 700
@@ -11,17 +11,48 @@ UNROLL_LIMIT = 700
 
 @dataclass(frozen=True)
 class Kernel:
+    """An entry point that is one program."""
+
     kind: str  # names the template
     name: str
     rows: int
     program: Program
 
+    @property
+    def flops(self) -> int:
+        return count_flops(self.program.body)
 
-def record(body: Callable[[Program], None]) -> Program:
+
+@dataclass(frozen=True)
+class Composed:
+    """An entry point that its template makes of others, or of stages."""
+
+    kind: str
+    name: str
+    rows: int
+    flops: int
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A static function, which fetches ahead as it goes."""
+
+    name: str
+    parameters: str
+    program: Program
+    inline: bool
+    fetches: int
+
+    @property
+    def flops(self) -> int:
+        return count_flops(self.program.body)
+
+
+def record(body: Callable[[Program], None], limit: int = UNROLL_LIMIT) -> Program:
     """Wholly unrolled if it is small enough."""
     program = Program(unrolled=False)
     body(program)
-    if count_operations(program.body).total() <= UNROLL_LIMIT:
+    if count_operations(program.body).total() <= limit:
         program = Program(unrolled=True)
         body(program)
     drop_unused(program.body)

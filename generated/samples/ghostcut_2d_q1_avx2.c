@@ -10,6 +10,7 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline, unused))
+#define APART static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 17")
 
 enum { STORE, ADD };
@@ -29,6 +30,13 @@ INLINE vec broadcast(double x) { return _mm256_set1_pd(x); }
 INLINE vec load_pairs(const double *p, const double *q) {
   return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(q), 1);
 }
+
+typedef vec choice;
+
+INLINE choice negative(vec a) { return _mm256_cmp_pd(a, broadcast(0.0), _CMP_LT_OQ); }
+
+/* a in the chosen lanes, and b in the rest. */
+INLINE vec choose(choice c, vec a, vec b) { return _mm256_blendv_pd(b, a, c); }
 
 INLINE void put_vector(int mode, double *p, vec a) {
   _mm256_storeu_pd(p, mode == ADD ? _mm256_add_pd(_mm256_loadu_pd(p), a) : a);
@@ -56,6 +64,7 @@ INLINE vec shift_in(vec before, vec a) {
 
 enum { DIM = 2, NODES = 2 };
 enum { CELL_ROWS = 2, CELL_NODES = 4 };
+enum { JUMPS = (NODES - 1) * NODES };
 enum { MOMENTS = 9, FACE_MOMENTS = 3 };
 
 /* Point each lane at its item's rows. Lanes past the last item repeat it, and add zero to it. */
@@ -73,6 +82,13 @@ static void fill_scales(vec *scale, const double *factors, int size, int64_t liv
   for (int i = 0; i < size; ++i) scale[i] = mask * factors[i];
 }
 
+/* Scale factors times a weight a lane. */
+INLINE void weigh_scales(vec *scale, const double *factors, int size, const double *weights) {
+  vec weight;
+  memcpy(&weight, weights, sizeof weight);
+  for (int i = 0; i < size; ++i) scale[i] = weight * factors[i];
+}
+
 INLINE void add_lanes(double *w, const int32_t *const lane[LANES], int row, vec a) {
   UNROLL
   for (int i = 0; i < LANES; ++i) w[lane[i][row]] += a[i];
@@ -83,7 +99,17 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
+enum { RUN_AHEAD = 1024 }; /* bytes */
+
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
+
+/* Pins a value to a register. Otherwise gcc loads it anew for each use. */
+INLINE vec held(vec a) {
+#if defined(__AVX512F__) || (defined(__AVX2__) && 4 <= 4)
+  __asm__("" : "+v"(a));
+#endif
+  return a;
+}
 
 const double nodes_2d_q1_avx2[] = {
   0.0, 1.0,
@@ -105,6 +131,15 @@ const double stiffness_2d_q1_avx2[] = {
 
 const double jumps_2d_q1_avx2[] = {
   1.0, -2.0, 1.0,
+};
+
+const double energy_jumps_2d_q1_avx2[] = {
+  0.7071362433553146, -1.414272486710629, 0.7071362433553146,
+};
+
+const double to_legendre_2d_q1_avx2[] = {
+  0.5, 0.5,
+  -0.5, 0.5,
 };
 
 const double to_gauss_2d_q1_avx2[] = {
@@ -130,90 +165,8 @@ const double mode_stiffness_2d_q1_avx2[] = {
   0.0, 1.0,
 };
 
-/* A batch takes 0 fused multiply-adds, 4 products and 18 sums. */
-const int flops_interior_run_2d_q1_avx2 = 22;
-void interior_run_2d_q1_avx2(
-    int64_t count, const int32_t *rows, const int32_t *batches, const double *factors, const double *u, double *w) {
-  vec cell[4];
-  vec scale[CELL_NODES], carry[CELL_ROWS];
-  if (count > 0)
-    for (int i = 0; i < CELL_NODES; ++i) scale[i] = broadcast(factors[i]);
-  const double *const source = u;
-  double *const destination = w;
-  for (int64_t run = 0; run < count; ++run) {
-    int32_t row[CELL_ROWS];
-    memcpy(row, rows + run * CELL_ROWS, sizeof row);
-    for (int i = 0; i < CELL_ROWS; ++i) carry[i] = broadcast(0.0);
-    /* Rows are too short in 3D for the processor's prefetcher: fetch those of the next run. */
-    const int64_t ahead = DIM == 3 ? (int64_t)8 * (NODES - 1) * (row[1] - row[0]) : 1024;
-    u = source;
-    w = destination;
-    for (int32_t left = batches[run]; left > 0; --left) {
-      /* x: gather, nodes to modes */
-      const vec v0 = _mm256_loadu_pd(u + row[0] + 0);
-      const vec v1 = _mm256_loadu_pd(u + row[0] + 1);
-      const vec v2 = _mm256_add_pd(v0, v1);
-      const vec v3 = _mm256_sub_pd(v0, v1);
-      cell[0] = v2;
-      cell[1] = v3;
-      const vec v4 = _mm256_loadu_pd(u + row[1] + 0);
-      const vec v5 = _mm256_loadu_pd(u + row[1] + 1);
-      const vec v6 = _mm256_add_pd(v4, v5);
-      const vec v7 = _mm256_sub_pd(v4, v5);
-      cell[2] = v6;
-      cell[3] = v7;
-      /* y: nodes to modes, scale, modes to nodes */
-      const vec v8 = cell[0];
-      const vec v9 = cell[2];
-      const vec v10 = _mm256_add_pd(v8, v9);
-      const vec v11 = _mm256_sub_pd(v8, v9);
-      const vec v12 = _mm256_mul_pd(scale[0], v10);
-      const vec v13 = _mm256_mul_pd(scale[2], v11);
-      const vec v14 = _mm256_add_pd(v12, v13);
-      const vec v15 = _mm256_sub_pd(v12, v13);
-      cell[0] = v14;
-      cell[2] = v15;
-      const vec v16 = cell[1];
-      const vec v17 = cell[3];
-      const vec v18 = _mm256_add_pd(v16, v17);
-      const vec v19 = _mm256_sub_pd(v16, v17);
-      const vec v20 = _mm256_mul_pd(scale[1], v18);
-      const vec v21 = _mm256_mul_pd(scale[3], v19);
-      const vec v22 = _mm256_add_pd(v20, v21);
-      const vec v23 = _mm256_sub_pd(v20, v21);
-      cell[1] = v22;
-      cell[3] = v23;
-      /* x: modes to nodes, scatter */
-      prefetch(u + row[0], ahead + 0);
-      prefetch(w + row[0], ahead + 0);
-      const vec v24 = cell[0];
-      const vec v25 = cell[1];
-      const vec v26 = _mm256_add_pd(v24, v25);
-      const vec v27 = _mm256_sub_pd(v24, v25);
-      const vec v28 = shift_in(carry[0], v27);
-      carry[0] = v27;
-      const vec v29 = _mm256_add_pd(v26, v28);
-      put_vector(ADD, w + row[0], v29);
-      prefetch(u + row[1], ahead + 0);
-      prefetch(w + row[1], ahead + 0);
-      const vec v30 = cell[2];
-      const vec v31 = cell[3];
-      const vec v32 = _mm256_add_pd(v30, v31);
-      const vec v33 = _mm256_sub_pd(v30, v31);
-      const vec v34 = shift_in(carry[1], v33);
-      carry[1] = v33;
-      const vec v35 = _mm256_add_pd(v32, v34);
-      put_vector(STORE, w + row[1], v35);
-      u += LANES * (NODES - 1);
-      w += LANES * (NODES - 1);
-    }
-    UNROLL
-    for (int i = 0; i < CELL_ROWS; ++i) w[row[i]] += carry[i][LANES - 1];
-  }
-}
-
-/* A batch takes 0 fused multiply-adds, 4 products and 16 sums. */
 const int flops_interior_2d_q1_avx2 = 20;
+/* A batch takes 0 fused multiply-adds, 4 products and 16 sums. */
 void interior_2d_q1_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
   vec cell[4];
@@ -224,7 +177,7 @@ void interior_2d_q1_avx2(
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
     if (count - first < LANES) fill_scales(scale, factors, CELL_NODES, count - first);
-    /* x: gather, nodes to modes */
+    /* x: nodes to modes */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
     const vec v2 = pick(v0, v1, 0, 0);
@@ -262,7 +215,7 @@ void interior_2d_q1_avx2(
     const vec v27 = _mm256_sub_pd(v24, v25);
     cell[1] = v26;
     cell[3] = v27;
-    /* x: modes to nodes, scatter */
+    /* x: modes to nodes */
     const vec v28 = cell[0];
     const vec v29 = cell[1];
     const vec v30 = _mm256_add_pd(v28, v29);
@@ -282,392 +235,1037 @@ void interior_2d_q1_avx2(
   }
 }
 
-/* A batch takes 0 fused multiply-adds, 24 products and 15 sums. */
+const int flops_interior_run_2d_q1_avx2 = 20;
+
 const int flops_cut_2d_q1_avx2 = 39;
-void cut_2d_q1_avx2(
-    int64_t count, const int32_t *rows, const double *factors,
-    const double *surface, const double *volume, const double *u, double *w) {
-  vec value[6];
-  vec scale[DIM];
+
+const int flops_modal_2d_q1_avx2 = 44;
+
+const int flops_face_2d_q1_x_avx2 = 20;
+/* A batch takes 4 fused multiply-adds, 10 products and 2 sums. */
+void face_2d_q1_x_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w) {
+  vec jumps[2];
+  vec scale[NODES - 1];
   if (count <= 0) return;
-  fill_scales(scale, factors, DIM, LANES);
+  vec jump[JUMPS];
+  for (int i = 0; i < JUMPS; ++i) jump[i] = broadcast(factors[NODES - 1 + i]);
+  fill_scales(scale, factors, NODES - 1, LANES);
   for (int64_t first = 0; first < count; first += LANES) {
     const int32_t *lane[LANES];
     select_lanes(lane, rows, 2, first, count);
-    if (count - first < LANES) fill_scales(scale, factors, DIM, count - first);
-    /* x: gather, second derivative */
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (weights) weigh_scales(scale, factors, NODES - 1, weights + first);
+    /* x: gather, jumps, weights */
     const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
     const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
     const vec v2 = pick(v0, v1, 0, 0);
     const vec v3 = pick(v0, v1, 1, 1);
-    value[0] = v2;
-    value[1] = v3;
-    const vec v4 = load_pairs(u + lane[0][1], u + lane[2][1]);
-    const vec v5 = load_pairs(u + lane[1][1], u + lane[3][1]);
-    const vec v6 = pick(v4, v5, 0, 0);
-    const vec v7 = pick(v4, v5, 1, 1);
-    value[2] = v6;
-    value[3] = v7;
-    /* y: second derivative, nodes to moment points */
-    const vec v8 = value[0];
-    const vec v9 = value[2];
-    const vec v10 = _mm256_add_pd(v8, v9);
-    const vec v12 = _mm256_mul_pd(_mm256_set1_pd(0.5), v10);
-    value[4] = v12;
-    const vec v13 = value[1];
-    const vec v14 = value[3];
-    const vec v15 = _mm256_add_pd(v13, v14);
-    const vec v17 = _mm256_mul_pd(_mm256_set1_pd(0.5), v15);
-    value[5] = v17;
-    /* the other axes, slice by slice: nodes to moment points, moments, and back */
-    const vec v18 = value[0];
-    const vec v19 = value[1];
+    const vec v4 = load_pairs(u + lane[0][0] + 1, u + lane[2][0] + 1);
+    const vec v5 = load_pairs(u + lane[1][0] + 1, u + lane[3][0] + 1);
+    const vec v6 = pick(v4, v5, 1, 1);
+    const vec v7 = _mm256_add_pd(v2, v6);
+    const vec v9 = _mm256_mul_pd(jump[0], v7);
+    const vec v10 = _mm256_fmadd_pd(jump[1], v3, v9);
+    const vec v11 = _mm256_mul_pd(scale[0], v10);
+    jumps[0] = v11;
+    const vec v12 = load_pairs(u + lane[0][1], u + lane[2][1]);
+    const vec v13 = load_pairs(u + lane[1][1], u + lane[3][1]);
+    const vec v14 = pick(v12, v13, 0, 0);
+    const vec v15 = pick(v12, v13, 1, 1);
+    const vec v16 = load_pairs(u + lane[0][1] + 1, u + lane[2][1] + 1);
+    const vec v17 = load_pairs(u + lane[1][1] + 1, u + lane[3][1] + 1);
+    const vec v18 = pick(v16, v17, 1, 1);
+    const vec v19 = _mm256_add_pd(v14, v18);
+    const vec v21 = _mm256_mul_pd(jump[0], v19);
+    const vec v22 = _mm256_fmadd_pd(jump[1], v15, v21);
+    const vec v23 = _mm256_mul_pd(scale[0], v22);
+    jumps[1] = v23;
+    /* y: mass matrix */
+    const vec v24 = jumps[0];
+    const vec v25 = jumps[1];
+    const vec v26 = _mm256_mul_pd(_mm256_set1_pd(0.3333333333333333), v24);
+    const vec v27 = _mm256_fmadd_pd(_mm256_set1_pd(0.16666666666666666), v25, v26);
+    const vec v28 = _mm256_mul_pd(_mm256_set1_pd(0.16666666666666666), v24);
+    const vec v29 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v25, v28);
+    jumps[0] = v27;
+    jumps[1] = v29;
+    /* x: transposed jumps, scatter */
+    const vec v30 = jumps[0];
+    const vec v31 = _mm256_mul_pd(jump[0], v30);
+    const vec v32 = _mm256_mul_pd(jump[1], v30);
+    const vec v33 = pick(v31, v32, 0, 0);
+    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v33);
+    const vec v34 = pick(v31, v32, 1, 1);
+    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v34);
+    add_lanes(w + 2, lane, 0, v31);
+    const vec v35 = jumps[1];
+    const vec v36 = _mm256_mul_pd(jump[0], v35);
+    const vec v37 = _mm256_mul_pd(jump[1], v35);
+    const vec v38 = pick(v36, v37, 0, 0);
+    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v38);
+    const vec v39 = pick(v36, v37, 1, 1);
+    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v39);
+    add_lanes(w + 2, lane, 1, v36);
+  }
+}
+
+const int flops_face_2d_q1_y_avx2 = 20;
+/* A batch takes 4 fused multiply-adds, 10 products and 2 sums. */
+void face_2d_q1_y_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w) {
+  vec jumps[2];
+  vec scale[NODES - 1];
+  if (count <= 0) return;
+  vec jump[JUMPS];
+  for (int i = 0; i < JUMPS; ++i) jump[i] = broadcast(factors[NODES - 1 + i]);
+  fill_scales(scale, factors, NODES - 1, LANES);
+  for (int64_t first = 0; first < count; first += LANES) {
+    const int32_t *lane[LANES];
+    select_lanes(lane, rows, 3, first, count);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    if (weights) weigh_scales(scale, factors, NODES - 1, weights + first);
+    /* y: gather, jumps, weights */
+    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
+    const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
+    const vec v2 = load_pairs(u + lane[0][2], u + lane[2][2]);
+    const vec v3 = _mm256_add_pd(v0, v2);
+    const vec v5 = _mm256_mul_pd(jump[0], v3);
+    const vec v6 = _mm256_fmadd_pd(jump[1], v1, v5);
+    const vec v7 = load_pairs(u + lane[1][0], u + lane[3][0]);
+    const vec v8 = load_pairs(u + lane[1][1], u + lane[3][1]);
+    const vec v9 = load_pairs(u + lane[1][2], u + lane[3][2]);
+    const vec v10 = _mm256_add_pd(v7, v9);
+    const vec v12 = _mm256_mul_pd(jump[0], v10);
+    const vec v13 = _mm256_fmadd_pd(jump[1], v8, v12);
+    const vec v14 = pick(v6, v13, 0, 0);
+    const vec v15 = pick(v6, v13, 1, 1);
+    const vec v16 = _mm256_mul_pd(scale[0], v14);
+    jumps[0] = v16;
+    const vec v17 = _mm256_mul_pd(scale[0], v15);
+    jumps[1] = v17;
+    /* x: mass matrix */
+    const vec v18 = jumps[0];
+    const vec v19 = jumps[1];
+    const vec v20 = _mm256_mul_pd(_mm256_set1_pd(0.3333333333333333), v18);
+    const vec v21 = _mm256_fmadd_pd(_mm256_set1_pd(0.16666666666666666), v19, v20);
+    const vec v22 = _mm256_mul_pd(_mm256_set1_pd(0.16666666666666666), v18);
+    const vec v23 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v19, v22);
+    jumps[0] = v21;
+    jumps[1] = v23;
+    /* y: transposed jumps, scatter */
+    const vec v24 = jumps[0];
+    const vec v25 = jumps[1];
+    const vec v26 = pick(v24, v25, 0, 0);
+    const vec v27 = _mm256_mul_pd(jump[0], v26);
+    const vec v28 = _mm256_mul_pd(jump[1], v26);
+    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v27);
+    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v28);
+    put_pairs(ADD, w + lane[0][2], w + lane[2][2], v27);
+    const vec v29 = pick(v24, v25, 1, 1);
+    const vec v30 = _mm256_mul_pd(jump[0], v29);
+    const vec v31 = _mm256_mul_pd(jump[1], v29);
+    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v30);
+    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v31);
+    put_pairs(ADD, w + lane[1][2], w + lane[3][2], v30);
+  }
+}
+
+const int flops_partial_face_2d_q1_x_avx2 = 23;
+/* A batch takes 4 fused multiply-adds, 12 products and 3 sums. */
+void partial_face_2d_q1_x_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
+  vec jumps[2];
+  vec scale[NODES - 1];
+  if (count <= 0) return;
+  vec jump[JUMPS];
+  for (int i = 0; i < JUMPS; ++i) jump[i] = broadcast(factors[NODES - 1 + i]);
+  fill_scales(scale, factors, NODES - 1, LANES);
+  for (int64_t first = 0; first < count; first += LANES) {
+    const int32_t *lane[LANES];
+    select_lanes(lane, rows, 2, first, count);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    for (int i = 0; i < FACE_MOMENTS * LANES; i += 8) prefetch_moments(surface + i);
+    /* x: gather, jumps, weights */
+    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
+    const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
+    const vec v2 = pick(v0, v1, 0, 0);
+    const vec v3 = pick(v0, v1, 1, 1);
+    const vec v4 = load_pairs(u + lane[0][0] + 1, u + lane[2][0] + 1);
+    const vec v5 = load_pairs(u + lane[1][0] + 1, u + lane[3][0] + 1);
+    const vec v6 = pick(v4, v5, 1, 1);
+    const vec v7 = _mm256_add_pd(v2, v6);
+    const vec v9 = _mm256_mul_pd(jump[0], v7);
+    const vec v10 = _mm256_fmadd_pd(jump[1], v3, v9);
+    const vec v11 = _mm256_mul_pd(scale[0], v10);
+    jumps[0] = v11;
+    const vec v12 = load_pairs(u + lane[0][1], u + lane[2][1]);
+    const vec v13 = load_pairs(u + lane[1][1], u + lane[3][1]);
+    const vec v14 = pick(v12, v13, 0, 0);
+    const vec v15 = pick(v12, v13, 1, 1);
+    const vec v16 = load_pairs(u + lane[0][1] + 1, u + lane[2][1] + 1);
+    const vec v17 = load_pairs(u + lane[1][1] + 1, u + lane[3][1] + 1);
+    const vec v18 = pick(v16, v17, 1, 1);
+    const vec v19 = _mm256_add_pd(v14, v18);
+    const vec v21 = _mm256_mul_pd(jump[0], v19);
+    const vec v22 = _mm256_fmadd_pd(jump[1], v15, v21);
+    const vec v23 = _mm256_mul_pd(scale[0], v22);
+    jumps[1] = v23;
+    /* in the face: nodes to moment points, moments, and back */
+    const vec v24 = jumps[0];
+    const vec v25 = jumps[1];
+    const vec v26 = _mm256_add_pd(v24, v25);
+    const vec v28 = _mm256_mul_pd(_mm256_set1_pd(0.5), v26);
+    const vec v29 = _mm256_loadu_pd(surface + 0);
+    const vec v30 = _mm256_mul_pd(v29, v24);
+    const vec v31 = _mm256_loadu_pd(surface + 4);
+    const vec v32 = _mm256_mul_pd(v31, v25);
+    const vec v33 = _mm256_loadu_pd(surface + 8);
+    const vec v34 = _mm256_mul_pd(v33, v28);
+    const vec v35 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v34, v30);
+    const vec v36 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v34, v32);
+    jumps[0] = v35;
+    jumps[1] = v36;
+    /* x: transposed jumps, scatter */
+    const vec v37 = jumps[0];
+    const vec v38 = _mm256_mul_pd(jump[0], v37);
+    const vec v39 = _mm256_mul_pd(jump[1], v37);
+    const vec v40 = pick(v38, v39, 0, 0);
+    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v40);
+    const vec v41 = pick(v38, v39, 1, 1);
+    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v41);
+    add_lanes(w + 2, lane, 0, v38);
+    const vec v42 = jumps[1];
+    const vec v43 = _mm256_mul_pd(jump[0], v42);
+    const vec v44 = _mm256_mul_pd(jump[1], v42);
+    const vec v45 = pick(v43, v44, 0, 0);
+    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v45);
+    const vec v46 = pick(v43, v44, 1, 1);
+    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v46);
+    add_lanes(w + 2, lane, 1, v43);
+    surface += FACE_MOMENTS * LANES;
+  }
+}
+
+const int flops_partial_face_2d_q1_y_avx2 = 23;
+/* A batch takes 4 fused multiply-adds, 12 products and 3 sums. */
+void partial_face_2d_q1_y_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
+  vec jumps[2];
+  vec scale[NODES - 1];
+  if (count <= 0) return;
+  vec jump[JUMPS];
+  for (int i = 0; i < JUMPS; ++i) jump[i] = broadcast(factors[NODES - 1 + i]);
+  fill_scales(scale, factors, NODES - 1, LANES);
+  for (int64_t first = 0; first < count; first += LANES) {
+    const int32_t *lane[LANES];
+    select_lanes(lane, rows, 3, first, count);
+    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
+    for (int i = 0; i < FACE_MOMENTS * LANES; i += 8) prefetch_moments(surface + i);
+    /* y: gather, jumps, weights */
+    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
+    const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
+    const vec v2 = load_pairs(u + lane[0][2], u + lane[2][2]);
+    const vec v3 = _mm256_add_pd(v0, v2);
+    const vec v5 = _mm256_mul_pd(jump[0], v3);
+    const vec v6 = _mm256_fmadd_pd(jump[1], v1, v5);
+    const vec v7 = load_pairs(u + lane[1][0], u + lane[3][0]);
+    const vec v8 = load_pairs(u + lane[1][1], u + lane[3][1]);
+    const vec v9 = load_pairs(u + lane[1][2], u + lane[3][2]);
+    const vec v10 = _mm256_add_pd(v7, v9);
+    const vec v12 = _mm256_mul_pd(jump[0], v10);
+    const vec v13 = _mm256_fmadd_pd(jump[1], v8, v12);
+    const vec v14 = pick(v6, v13, 0, 0);
+    const vec v15 = pick(v6, v13, 1, 1);
+    const vec v16 = _mm256_mul_pd(scale[0], v14);
+    jumps[0] = v16;
+    const vec v17 = _mm256_mul_pd(scale[0], v15);
+    jumps[1] = v17;
+    /* in the face: nodes to moment points, moments, and back */
+    const vec v18 = jumps[0];
+    const vec v19 = jumps[1];
     const vec v20 = _mm256_add_pd(v18, v19);
     const vec v22 = _mm256_mul_pd(_mm256_set1_pd(0.5), v20);
-    prefetch_moments(surface + 0);
     const vec v23 = _mm256_loadu_pd(surface + 0);
     const vec v24 = _mm256_mul_pd(v23, v18);
     const vec v25 = _mm256_loadu_pd(surface + 4);
     const vec v26 = _mm256_mul_pd(v25, v19);
-    prefetch_moments(surface + 8);
     const vec v27 = _mm256_loadu_pd(surface + 8);
     const vec v28 = _mm256_mul_pd(v27, v22);
-    const vec v29 = _mm256_mul_pd(_mm256_set1_pd(0.5), v28);
-    const vec v30 = _mm256_mul_pd(_mm256_set1_pd(0.5), v28);
-    const vec v31 = _mm256_add_pd(v24, v29);
-    const vec v32 = _mm256_add_pd(v26, v30);
-    value[0] = v31;
-    value[1] = v32;
-    const vec v33 = value[2];
-    const vec v34 = value[3];
-    const vec v35 = _mm256_add_pd(v33, v34);
-    const vec v37 = _mm256_mul_pd(_mm256_set1_pd(0.5), v35);
-    prefetch_moments(surface + 12);
-    const vec v38 = _mm256_loadu_pd(surface + 12);
-    const vec v39 = _mm256_mul_pd(v38, v33);
-    const vec v40 = _mm256_loadu_pd(surface + 16);
-    const vec v41 = _mm256_mul_pd(v40, v34);
-    prefetch_moments(surface + 20);
-    const vec v42 = _mm256_loadu_pd(surface + 20);
-    const vec v43 = _mm256_mul_pd(v42, v37);
-    const vec v44 = _mm256_mul_pd(_mm256_set1_pd(0.5), v43);
-    const vec v45 = _mm256_mul_pd(_mm256_set1_pd(0.5), v43);
-    const vec v46 = _mm256_add_pd(v39, v44);
-    const vec v47 = _mm256_add_pd(v41, v45);
-    value[2] = v46;
-    value[3] = v47;
-    const vec v48 = value[4];
-    const vec v49 = value[5];
-    const vec v50 = _mm256_add_pd(v48, v49);
-    const vec v52 = _mm256_mul_pd(_mm256_set1_pd(0.5), v50);
-    prefetch_moments(surface + 24);
-    const vec v53 = _mm256_loadu_pd(surface + 24);
-    const vec v54 = _mm256_mul_pd(v53, v48);
-    const vec v55 = _mm256_loadu_pd(surface + 28);
-    const vec v56 = _mm256_mul_pd(v55, v49);
-    prefetch_moments(surface + 32);
-    const vec v57 = _mm256_loadu_pd(surface + 32);
-    const vec v58 = _mm256_mul_pd(v57, v52);
-    const vec v59 = _mm256_mul_pd(_mm256_set1_pd(0.5), v58);
-    const vec v60 = _mm256_mul_pd(_mm256_set1_pd(0.5), v58);
-    const vec v61 = _mm256_add_pd(v54, v59);
-    const vec v62 = _mm256_add_pd(v56, v60);
-    value[4] = v61;
-    value[5] = v62;
-    /* y: moment points to nodes, transposed second derivative */
-    const vec v63 = value[0];
-    const vec v64 = value[2];
-    const vec v65 = value[4];
-    const vec v66 = _mm256_mul_pd(_mm256_set1_pd(0.5), v65);
-    const vec v67 = _mm256_mul_pd(_mm256_set1_pd(0.5), v65);
-    const vec v68 = _mm256_add_pd(v63, v66);
-    const vec v69 = _mm256_add_pd(v64, v67);
-    value[0] = v68;
-    value[2] = v69;
-    const vec v70 = value[1];
-    const vec v71 = value[3];
-    const vec v72 = value[5];
-    const vec v73 = _mm256_mul_pd(_mm256_set1_pd(0.5), v72);
-    const vec v74 = _mm256_mul_pd(_mm256_set1_pd(0.5), v72);
-    const vec v75 = _mm256_add_pd(v70, v73);
-    const vec v76 = _mm256_add_pd(v71, v74);
-    value[1] = v75;
-    value[3] = v76;
-    /* x: transposed second derivative, scatter */
-    const vec v77 = value[0];
-    const vec v78 = value[1];
-    const vec v79 = pick(v77, v78, 0, 0);
-    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v79);
-    const vec v80 = pick(v77, v78, 1, 1);
-    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v80);
-    const vec v81 = value[2];
-    const vec v82 = value[3];
-    const vec v83 = pick(v81, v82, 0, 0);
-    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v83);
-    const vec v84 = pick(v81, v82, 1, 1);
-    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v84);
-    surface += MOMENTS * LANES;
-    (void)volume;
+    const vec v29 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v28, v24);
+    const vec v30 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v28, v26);
+    jumps[0] = v29;
+    jumps[1] = v30;
+    /* y: transposed jumps, scatter */
+    const vec v31 = jumps[0];
+    const vec v32 = jumps[1];
+    const vec v33 = pick(v31, v32, 0, 0);
+    const vec v34 = _mm256_mul_pd(jump[0], v33);
+    const vec v35 = _mm256_mul_pd(jump[1], v33);
+    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v34);
+    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v35);
+    put_pairs(ADD, w + lane[0][2], w + lane[2][2], v34);
+    const vec v36 = pick(v31, v32, 1, 1);
+    const vec v37 = _mm256_mul_pd(jump[0], v36);
+    const vec v38 = _mm256_mul_pd(jump[1], v36);
+    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v37);
+    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v38);
+    put_pairs(ADD, w + lane[1][2], w + lane[3][2], v37);
+    surface += FACE_MOMENTS * LANES;
   }
 }
 
-/* A batch takes 4 fused multiply-adds, 6 products and 2 sums. */
-const int flops_ghost_2d_q1_x_avx2 = 16;
+/* The paper's ghost penalty: the face kernels, with the jumps of the derivatives for rows. */
+static void with_derivative_jumps(double *all, const double *factors) {
+  for (int j = 0; j < NODES - 1; ++j) {
+    all[j] = factors[j];
+    memcpy(all + NODES - 1 + j * NODES, jumps_2d_q1_avx2 + j * (2 * NODES - 1), NODES * sizeof *all);
+  }
+}
+
+const int flops_ghost_2d_q1_x_avx2 = 20;
 void ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
-  vec jumps[2];
-  vec scale[NODES - 1];
+  double all[NODES - 1 + JUMPS];
   if (count <= 0) return;
-  fill_scales(scale, factors, NODES - 1, LANES);
-  for (int64_t first = 0; first < count; first += LANES) {
-    const int32_t *lane[LANES];
-    select_lanes(lane, rows, 2, first, count);
-    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
-    /* x: gather, jumps of derivatives 1 to 1, weights */
-    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
-    const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
-    const vec v2 = pick(v0, v1, 0, 0);
-    const vec v3 = pick(v0, v1, 1, 1);
-    const vec v4 = load_pairs(u + lane[0][0] + 1, u + lane[2][0] + 1);
-    const vec v5 = load_pairs(u + lane[1][0] + 1, u + lane[3][0] + 1);
-    const vec v6 = pick(v4, v5, 1, 1);
-    const vec v7 = _mm256_add_pd(v2, v6);
-    const vec v8 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v3, v7);
-    const vec v9 = _mm256_mul_pd(scale[0], v8);
-    jumps[0] = v9;
-    const vec v10 = load_pairs(u + lane[0][1], u + lane[2][1]);
-    const vec v11 = load_pairs(u + lane[1][1], u + lane[3][1]);
-    const vec v12 = pick(v10, v11, 0, 0);
-    const vec v13 = pick(v10, v11, 1, 1);
-    const vec v14 = load_pairs(u + lane[0][1] + 1, u + lane[2][1] + 1);
-    const vec v15 = load_pairs(u + lane[1][1] + 1, u + lane[3][1] + 1);
-    const vec v16 = pick(v14, v15, 1, 1);
-    const vec v17 = _mm256_add_pd(v12, v16);
-    const vec v18 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v13, v17);
-    const vec v19 = _mm256_mul_pd(scale[0], v18);
-    jumps[1] = v19;
-    /* y: mass matrix */
-    const vec v20 = jumps[0];
-    const vec v21 = jumps[1];
-    const vec v22 = _mm256_mul_pd(_mm256_set1_pd(0.3333333333333333), v20);
-    const vec v23 = _mm256_fmadd_pd(_mm256_set1_pd(0.16666666666666666), v21, v22);
-    const vec v24 = _mm256_mul_pd(_mm256_set1_pd(0.16666666666666666), v20);
-    const vec v25 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v21, v24);
-    jumps[0] = v23;
-    jumps[1] = v25;
-    /* x: transposed jumps, scatter */
-    const vec v26 = jumps[0];
-    const vec v27 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v26);
-    const vec v28 = pick(v26, v27, 0, 0);
-    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v28);
-    const vec v29 = pick(v26, v27, 1, 1);
-    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v29);
-    add_lanes(w + 2, lane, 0, v26);
-    const vec v30 = jumps[1];
-    const vec v31 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v30);
-    const vec v32 = pick(v30, v31, 0, 0);
-    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v32);
-    const vec v33 = pick(v30, v31, 1, 1);
-    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v33);
-    add_lanes(w + 2, lane, 1, v30);
-  }
+  with_derivative_jumps(all, factors);
+  face_2d_q1_x_avx2(count, rows, all, NULL, u, w);
 }
 
-/* A batch takes 4 fused multiply-adds, 6 products and 2 sums. */
-const int flops_ghost_2d_q1_y_avx2 = 16;
+const int flops_ghost_2d_q1_y_avx2 = 20;
 void ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w) {
-  vec jumps[2];
-  vec scale[NODES - 1];
+  double all[NODES - 1 + JUMPS];
   if (count <= 0) return;
-  fill_scales(scale, factors, NODES - 1, LANES);
-  for (int64_t first = 0; first < count; first += LANES) {
-    const int32_t *lane[LANES];
-    select_lanes(lane, rows, 3, first, count);
-    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
-    /* y: gather, jumps of derivatives 1 to 1, weights */
-    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
-    const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
-    const vec v2 = load_pairs(u + lane[0][2], u + lane[2][2]);
-    const vec v3 = _mm256_add_pd(v0, v2);
-    const vec v4 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v1, v3);
-    const vec v5 = load_pairs(u + lane[1][0], u + lane[3][0]);
-    const vec v6 = load_pairs(u + lane[1][1], u + lane[3][1]);
-    const vec v7 = load_pairs(u + lane[1][2], u + lane[3][2]);
-    const vec v8 = _mm256_add_pd(v5, v7);
-    const vec v9 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v6, v8);
-    const vec v10 = pick(v4, v9, 0, 0);
-    const vec v11 = pick(v4, v9, 1, 1);
-    const vec v12 = _mm256_mul_pd(scale[0], v10);
-    jumps[0] = v12;
-    const vec v13 = _mm256_mul_pd(scale[0], v11);
-    jumps[1] = v13;
-    /* x: mass matrix */
-    const vec v14 = jumps[0];
-    const vec v15 = jumps[1];
-    const vec v16 = _mm256_mul_pd(_mm256_set1_pd(0.3333333333333333), v14);
-    const vec v17 = _mm256_fmadd_pd(_mm256_set1_pd(0.16666666666666666), v15, v16);
-    const vec v18 = _mm256_mul_pd(_mm256_set1_pd(0.16666666666666666), v14);
-    const vec v19 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v15, v18);
-    jumps[0] = v17;
-    jumps[1] = v19;
-    /* y: transposed jumps, scatter */
-    const vec v20 = jumps[0];
-    const vec v21 = jumps[1];
-    const vec v22 = pick(v20, v21, 0, 0);
-    const vec v23 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v22);
-    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v22);
-    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v23);
-    put_pairs(ADD, w + lane[0][2], w + lane[2][2], v22);
-    const vec v24 = pick(v20, v21, 1, 1);
-    const vec v25 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v24);
-    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v24);
-    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v25);
-    put_pairs(ADD, w + lane[1][2], w + lane[3][2], v24);
-  }
+  with_derivative_jumps(all, factors);
+  face_2d_q1_y_avx2(count, rows, all, NULL, u, w);
 }
 
-/* A batch takes 2 fused multiply-adds, 10 products and 5 sums. */
-const int flops_partial_ghost_2d_q1_x_avx2 = 19;
+const int flops_partial_ghost_2d_q1_x_avx2 = 23;
 void partial_ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
-  vec jumps[2];
-  vec scale[NODES - 1];
+  double all[NODES - 1 + JUMPS];
   if (count <= 0) return;
-  fill_scales(scale, factors, NODES - 1, LANES);
-  for (int64_t first = 0; first < count; first += LANES) {
-    const int32_t *lane[LANES];
-    select_lanes(lane, rows, 2, first, count);
-    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
-    /* x: gather, jumps of derivatives 1 to 1, weights */
-    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
-    const vec v1 = load_pairs(u + lane[1][0], u + lane[3][0]);
-    const vec v2 = pick(v0, v1, 0, 0);
-    const vec v3 = pick(v0, v1, 1, 1);
-    const vec v4 = load_pairs(u + lane[0][0] + 1, u + lane[2][0] + 1);
-    const vec v5 = load_pairs(u + lane[1][0] + 1, u + lane[3][0] + 1);
-    const vec v6 = pick(v4, v5, 1, 1);
-    const vec v7 = _mm256_add_pd(v2, v6);
-    const vec v8 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v3, v7);
-    const vec v9 = _mm256_mul_pd(scale[0], v8);
-    jumps[0] = v9;
-    const vec v10 = load_pairs(u + lane[0][1], u + lane[2][1]);
-    const vec v11 = load_pairs(u + lane[1][1], u + lane[3][1]);
-    const vec v12 = pick(v10, v11, 0, 0);
-    const vec v13 = pick(v10, v11, 1, 1);
-    const vec v14 = load_pairs(u + lane[0][1] + 1, u + lane[2][1] + 1);
-    const vec v15 = load_pairs(u + lane[1][1] + 1, u + lane[3][1] + 1);
-    const vec v16 = pick(v14, v15, 1, 1);
-    const vec v17 = _mm256_add_pd(v12, v16);
-    const vec v18 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v13, v17);
-    const vec v19 = _mm256_mul_pd(scale[0], v18);
-    jumps[1] = v19;
-    /* in the face: nodes to moment points, moments, and back */
-    const vec v20 = jumps[0];
-    const vec v21 = jumps[1];
-    const vec v22 = _mm256_add_pd(v20, v21);
-    const vec v24 = _mm256_mul_pd(_mm256_set1_pd(0.5), v22);
-    prefetch_moments(surface + 0);
-    const vec v25 = _mm256_loadu_pd(surface + 0);
-    const vec v26 = _mm256_mul_pd(v25, v20);
-    const vec v27 = _mm256_loadu_pd(surface + 4);
-    const vec v28 = _mm256_mul_pd(v27, v21);
-    prefetch_moments(surface + 8);
-    const vec v29 = _mm256_loadu_pd(surface + 8);
-    const vec v30 = _mm256_mul_pd(v29, v24);
-    const vec v31 = _mm256_mul_pd(_mm256_set1_pd(0.5), v30);
-    const vec v32 = _mm256_mul_pd(_mm256_set1_pd(0.5), v30);
-    const vec v33 = _mm256_add_pd(v26, v31);
-    const vec v34 = _mm256_add_pd(v28, v32);
-    jumps[0] = v33;
-    jumps[1] = v34;
-    /* x: transposed jumps, scatter */
-    const vec v35 = jumps[0];
-    const vec v36 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v35);
-    const vec v37 = pick(v35, v36, 0, 0);
-    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v37);
-    const vec v38 = pick(v35, v36, 1, 1);
-    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v38);
-    add_lanes(w + 2, lane, 0, v35);
-    const vec v39 = jumps[1];
-    const vec v40 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v39);
-    const vec v41 = pick(v39, v40, 0, 0);
-    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v41);
-    const vec v42 = pick(v39, v40, 1, 1);
-    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v42);
-    add_lanes(w + 2, lane, 1, v39);
-    surface += FACE_MOMENTS * LANES;
-  }
+  with_derivative_jumps(all, factors);
+  partial_face_2d_q1_x_avx2(count, rows, all, surface, u, w);
 }
 
-/* A batch takes 2 fused multiply-adds, 10 products and 5 sums. */
-const int flops_partial_ghost_2d_q1_y_avx2 = 19;
+const int flops_partial_ghost_2d_q1_y_avx2 = 23;
 void partial_ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w) {
-  vec jumps[2];
-  vec scale[NODES - 1];
+  double all[NODES - 1 + JUMPS];
   if (count <= 0) return;
-  fill_scales(scale, factors, NODES - 1, LANES);
-  for (int64_t first = 0; first < count; first += LANES) {
-    const int32_t *lane[LANES];
-    select_lanes(lane, rows, 3, first, count);
-    if (count - first < LANES) fill_scales(scale, factors, NODES - 1, count - first);
-    /* y: gather, jumps of derivatives 1 to 1, weights */
-    const vec v0 = load_pairs(u + lane[0][0], u + lane[2][0]);
-    const vec v1 = load_pairs(u + lane[0][1], u + lane[2][1]);
-    const vec v2 = load_pairs(u + lane[0][2], u + lane[2][2]);
-    const vec v3 = _mm256_add_pd(v0, v2);
-    const vec v4 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v1, v3);
-    const vec v5 = load_pairs(u + lane[1][0], u + lane[3][0]);
-    const vec v6 = load_pairs(u + lane[1][1], u + lane[3][1]);
-    const vec v7 = load_pairs(u + lane[1][2], u + lane[3][2]);
-    const vec v8 = _mm256_add_pd(v5, v7);
-    const vec v9 = _mm256_fmadd_pd(_mm256_set1_pd(-2.0), v6, v8);
-    const vec v10 = pick(v4, v9, 0, 0);
-    const vec v11 = pick(v4, v9, 1, 1);
-    const vec v12 = _mm256_mul_pd(scale[0], v10);
-    jumps[0] = v12;
-    const vec v13 = _mm256_mul_pd(scale[0], v11);
-    jumps[1] = v13;
-    /* in the face: nodes to moment points, moments, and back */
-    const vec v14 = jumps[0];
-    const vec v15 = jumps[1];
-    const vec v16 = _mm256_add_pd(v14, v15);
-    const vec v18 = _mm256_mul_pd(_mm256_set1_pd(0.5), v16);
-    prefetch_moments(surface + 0);
-    const vec v19 = _mm256_loadu_pd(surface + 0);
-    const vec v20 = _mm256_mul_pd(v19, v14);
-    const vec v21 = _mm256_loadu_pd(surface + 4);
-    const vec v22 = _mm256_mul_pd(v21, v15);
-    prefetch_moments(surface + 8);
-    const vec v23 = _mm256_loadu_pd(surface + 8);
-    const vec v24 = _mm256_mul_pd(v23, v18);
-    const vec v25 = _mm256_mul_pd(_mm256_set1_pd(0.5), v24);
-    const vec v26 = _mm256_mul_pd(_mm256_set1_pd(0.5), v24);
-    const vec v27 = _mm256_add_pd(v20, v25);
-    const vec v28 = _mm256_add_pd(v22, v26);
-    jumps[0] = v27;
-    jumps[1] = v28;
-    /* y: transposed jumps, scatter */
-    const vec v29 = jumps[0];
-    const vec v30 = jumps[1];
-    const vec v31 = pick(v29, v30, 0, 0);
-    const vec v32 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v31);
-    put_pairs(ADD, w + lane[0][0], w + lane[2][0], v31);
-    put_pairs(ADD, w + lane[0][1], w + lane[2][1], v32);
-    put_pairs(ADD, w + lane[0][2], w + lane[2][2], v31);
-    const vec v33 = pick(v29, v30, 1, 1);
-    const vec v34 = _mm256_mul_pd(_mm256_set1_pd(-2.0), v33);
-    put_pairs(ADD, w + lane[1][0], w + lane[3][0], v33);
-    put_pairs(ADD, w + lane[1][1], w + lane[3][1], v34);
-    put_pairs(ADD, w + lane[1][2], w + lane[3][2], v33);
-    surface += FACE_MOMENTS * LANES;
+  with_derivative_jumps(all, factors);
+  partial_face_2d_q1_y_avx2(count, rows, all, surface, u, w);
+}
+
+enum { SLICES = 2 * NODES - 1, SETS = NODES > 2 ? 2 : 1 };
+/* A cut cell's rows, and those of its neighbours across each axis. */
+enum { STRIP_ROWS = 2 * CELL_ROWS + (DIM - 1) * (NODES - 1) * (CELL_ROWS / NODES) };
+/* Runs go in pieces, whose modes stay in the first-level cache. The last can be a batch longer. */
+enum { PIECE = LANES * (1 + 900 / (CELL_ROWS * (NODES - 1) * LANES)) };
+enum { PITCH = (PIECE + LANES) * (NODES - 1) + LANES };
+
+/* Prefetches follow a list of ranges of bytes, each given by a base, a start and a stop. */
+typedef struct {
+  const int64_t *range, *last;
+  uintptr_t bases[4];
+} itinerary;
+
+typedef struct {
+  uintptr_t next, end, stride;
+  itinerary *rest;
+} lookahead;
+
+/* Processors fetch cache lines in pairs, or follow a stream. */
+enum { LONGEST_STRIDE = 128 };
+
+INLINE void fetch(lookahead *ahead, int count) {
+  if (__builtin_expect(ahead->next < ahead->end, 1)) {
+    UNROLL
+    for (int i = 0; i < count; ++i, ahead->next += ahead->stride)
+      __builtin_prefetch((const void *)ahead->next, 0, 2);
+  } else if (ahead->rest->range != ahead->rest->last) {
+    const int64_t *range = ahead->rest->range;
+    ahead->next = ahead->rest->bases[range[0]] + range[1];
+    ahead->end = ahead->rest->bases[range[0]] + range[2];
+    ahead->rest->range += 3;
   }
 }
 
-/* Charge the time since *start to one term. */
-static void charge(double *seconds, int term, double *start) {
-  if (!seconds) return;
+/* Spread what is left over so many prefetches. Any faster, and they would hold up the loads. */
+static void spread_fetches(lookahead *ahead, int64_t count) {
+  int64_t bytes = ahead->next < ahead->end ? ahead->end - ahead->next : 0;
+  for (const int64_t *range = ahead->rest->range; range < ahead->rest->last; range += 3)
+    bytes += range[2] - range[1];
+  ahead->stride = bytes < count * LONGEST_STRIDE ? bytes / count + 1 : LONGEST_STRIDE;
+}
+
+INLINE vec load_vector(const double *p) {
+  vec a;
+  memcpy(&a, p, sizeof a);
+  return a;
+}
+
+INLINE void add_live(double *p, vec live, vec a) { put_vector(STORE, p, load_vector(p) + live * a); }
+
+INLINE void add_tabled(double *w, const int32_t *rows, vec a) {
+  UNROLL
+  for (int i = 0; i < LANES; ++i) w[rows[i * STRIP_ROWS]] += a[i];
+}
+
+/* At degree 1 the stages have no use for the Laplacian. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+/* 22 flops a lane. */
+INLINE void add_batch_of_run(
+    lookahead *restrict shared, const int32_t *restrict row, const vec *restrict scale, int mode, vec *restrict carry, const double *restrict u, double *restrict w) {
+  lookahead ahead = *shared;
+  vec cell[4];
+  /* x: nodes to modes */
+  const vec v0 = _mm256_loadu_pd(u + row[0] + 0);
+  const vec v1 = held(v0);
+  const vec v2 = _mm256_loadu_pd(u + row[0] + 1);
+  const vec v3 = held(v2);
+  const vec v4 = _mm256_add_pd(v1, v3);
+  const vec v5 = _mm256_sub_pd(v1, v3);
+  cell[0] = v4;
+  cell[1] = v5;
+  const vec v6 = _mm256_loadu_pd(u + row[1] + 0);
+  const vec v7 = held(v6);
+  const vec v8 = _mm256_loadu_pd(u + row[1] + 1);
+  const vec v9 = held(v8);
+  const vec v10 = _mm256_add_pd(v7, v9);
+  const vec v11 = _mm256_sub_pd(v7, v9);
+  cell[2] = v10;
+  cell[3] = v11;
+  /* y: nodes to modes, scale, modes to nodes */
+  const vec v12 = cell[0];
+  const vec v13 = cell[2];
+  const vec v14 = _mm256_add_pd(v12, v13);
+  const vec v15 = _mm256_sub_pd(v12, v13);
+  const vec v16 = _mm256_mul_pd(scale[0], v14);
+  const vec v17 = _mm256_mul_pd(scale[2], v15);
+  const vec v18 = _mm256_add_pd(v16, v17);
+  const vec v19 = _mm256_sub_pd(v16, v17);
+  cell[0] = v18;
+  cell[2] = v19;
+  const vec v20 = cell[1];
+  const vec v21 = cell[3];
+  const vec v22 = _mm256_add_pd(v20, v21);
+  const vec v23 = _mm256_sub_pd(v20, v21);
+  const vec v24 = _mm256_mul_pd(scale[1], v22);
+  const vec v25 = _mm256_mul_pd(scale[3], v23);
+  const vec v26 = _mm256_add_pd(v24, v25);
+  const vec v27 = _mm256_sub_pd(v24, v25);
+  cell[1] = v26;
+  cell[3] = v27;
+  /* x: modes to nodes */
+  prefetch(u + row[0], RUN_AHEAD + 0);
+  prefetch(w + row[0], RUN_AHEAD + 0);
+  const vec v28 = cell[0];
+  const vec v29 = cell[1];
+  const vec v30 = _mm256_add_pd(v28, v29);
+  const vec v31 = _mm256_sub_pd(v28, v29);
+  const vec v32 = shift_in(carry[0], v31);
+  carry[0] = v31;
+  const vec v33 = _mm256_add_pd(v30, v32);
+  put_vector(ADD, w + row[0] + 0, v33);
+  prefetch(u + row[1], RUN_AHEAD + 0);
+  prefetch(w + row[1], RUN_AHEAD + 0);
+  const vec v34 = cell[2];
+  const vec v35 = cell[3];
+  const vec v36 = _mm256_add_pd(v34, v35);
+  const vec v37 = _mm256_sub_pd(v34, v35);
+  const vec v38 = shift_in(carry[1], v37);
+  carry[1] = v37;
+  const vec v39 = _mm256_add_pd(v36, v38);
+  put_vector(mode, w + row[1] + 0, v39);
+  *shared = ahead;
+}
+
+/* 0 flops a lane. */
+INLINE void gather_cells(
+    lookahead *restrict shared, const int32_t *restrict rows, const double *restrict u, vec *restrict nodal) {
+  lookahead ahead = *shared;
+  const vec v0 = load_pairs(u + rows[0 * STRIP_ROWS + 0], u + rows[2 * STRIP_ROWS + 0]);
+  const vec v1 = load_pairs(u + rows[1 * STRIP_ROWS + 0], u + rows[3 * STRIP_ROWS + 0]);
+  const vec v2 = pick(v0, v1, 0, 0);
+  const vec v3 = pick(v0, v1, 1, 1);
+  nodal[0] = v2;
+  nodal[1] = v3;
+  const vec v4 = load_pairs(u + rows[0 * STRIP_ROWS + 1], u + rows[2 * STRIP_ROWS + 1]);
+  const vec v5 = load_pairs(u + rows[1 * STRIP_ROWS + 1], u + rows[3 * STRIP_ROWS + 1]);
+  const vec v6 = pick(v4, v5, 0, 0);
+  const vec v7 = pick(v4, v5, 1, 1);
+  nodal[2] = v6;
+  nodal[3] = v7;
+  *shared = ahead;
+}
+
+/* 4 flops a lane. */
+INLINE void to_slices(
+    lookahead *restrict shared, const vec *restrict scale, const vec *restrict nodal, vec *restrict value, vec *restrict laplace) {
+  lookahead ahead = *shared;
+  /* y: second derivative, nodes to moment points */
+  const vec v0 = nodal[0];
+  const vec v1 = nodal[2];
+  const vec v2 = _mm256_add_pd(v0, v1);
+  const vec v4 = _mm256_mul_pd(_mm256_set1_pd(0.5), v2);
+  value[0] = v0;
+  value[2] = v1;
+  value[4] = v4;
+  const vec v5 = nodal[1];
+  const vec v6 = nodal[3];
+  const vec v7 = _mm256_add_pd(v5, v6);
+  const vec v9 = _mm256_mul_pd(_mm256_set1_pd(0.5), v7);
+  value[1] = v5;
+  value[3] = v6;
+  value[5] = v9;
+  *shared = ahead;
+}
+
+/* 9 flops a lane. */
+INLINE void weigh_cut_slice(
+    lookahead *restrict shared, const double *restrict surface, const double *restrict volume, vec *restrict value, vec *restrict laplace) {
+  lookahead ahead = *shared;
+  const vec v0 = value[0];
+  const vec v1 = value[1];
+  const vec v2 = _mm256_add_pd(v0, v1);
+  const vec v4 = _mm256_mul_pd(_mm256_set1_pd(0.5), v2);
+  const vec v5 = _mm256_loadu_pd(surface + 0);
+  const vec v6 = _mm256_mul_pd(v5, v0);
+  const vec v7 = _mm256_loadu_pd(surface + 4);
+  const vec v8 = _mm256_mul_pd(v7, v1);
+  const vec v9 = _mm256_loadu_pd(surface + 8);
+  const vec v10 = _mm256_mul_pd(v9, v4);
+  const vec v11 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v10, v6);
+  const vec v12 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v10, v8);
+  value[0] = v11;
+  value[1] = v12;
+  *shared = ahead;
+}
+
+/* 8 flops a lane. */
+INLINE void from_slices(
+    lookahead *restrict shared, const vec *restrict scale, vec *restrict value, vec *restrict laplace) {
+  lookahead ahead = *shared;
+  /* y: moment points to nodes, transposed second derivative */
+  const vec v0 = value[0];
+  const vec v1 = value[2];
+  const vec v2 = value[4];
+  const vec v3 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v2, v0);
+  const vec v4 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v2, v1);
+  value[0] = v3;
+  value[2] = v4;
+  const vec v5 = value[1];
+  const vec v6 = value[3];
+  const vec v7 = value[5];
+  const vec v8 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v7, v5);
+  const vec v9 = _mm256_fmadd_pd(_mm256_set1_pd(0.5), v7, v6);
+  value[1] = v8;
+  value[3] = v9;
+  *shared = ahead;
+}
+
+/* 44 flops a lane. */
+INLINE void add_high_modes(
+    lookahead *restrict shared, const double *restrict scale, vec weight, const vec *restrict nodal, vec *restrict result) {
+  lookahead ahead = *shared;
+  vec cell[4];
+  /* x: nodes to modes */
+  const vec v0 = nodal[0];
+  const vec v1 = nodal[1];
+  const vec v2 = _mm256_add_pd(v0, v1);
+  const vec v3 = _mm256_sub_pd(v0, v1);
+  const vec v4 = _mm256_mul_pd(_mm256_set1_pd(0.5), v2);
+  const vec v5 = _mm256_mul_pd(_mm256_set1_pd(-0.5), v3);
+  cell[0] = v4;
+  cell[1] = v5;
+  const vec v6 = nodal[2];
+  const vec v7 = nodal[3];
+  const vec v8 = _mm256_add_pd(v6, v7);
+  const vec v9 = _mm256_sub_pd(v6, v7);
+  const vec v10 = _mm256_mul_pd(_mm256_set1_pd(0.5), v8);
+  const vec v11 = _mm256_mul_pd(_mm256_set1_pd(-0.5), v9);
+  cell[2] = v10;
+  cell[3] = v11;
+  /* y: nodes to modes, scale, modes to nodes */
+  const vec v12 = cell[0];
+  const vec v13 = cell[2];
+  const vec v14 = _mm256_add_pd(v12, v13);
+  const vec v15 = _mm256_sub_pd(v12, v13);
+  const vec v16 = _mm256_mul_pd(_mm256_set1_pd(0.5), v14);
+  const vec v17 = _mm256_mul_pd(_mm256_set1_pd(-0.5), v15);
+  const vec v18 = _mm256_set1_pd(scale[0]);
+  const vec v19 = _mm256_mul_pd(v18, v16);
+  const vec v20 = _mm256_mul_pd(weight, v19);
+  const vec v21 = _mm256_set1_pd(scale[2]);
+  const vec v22 = _mm256_mul_pd(v21, v17);
+  const vec v23 = _mm256_mul_pd(weight, v22);
+  const vec v24 = _mm256_add_pd(v20, v23);
+  const vec v25 = _mm256_sub_pd(v20, v23);
+  const vec v26 = _mm256_mul_pd(_mm256_set1_pd(0.5), v25);
+  const vec v27 = _mm256_mul_pd(_mm256_set1_pd(0.5), v24);
+  cell[0] = v26;
+  cell[2] = v27;
+  const vec v28 = cell[1];
+  const vec v29 = cell[3];
+  const vec v30 = _mm256_add_pd(v28, v29);
+  const vec v31 = _mm256_sub_pd(v28, v29);
+  const vec v32 = _mm256_mul_pd(_mm256_set1_pd(0.5), v30);
+  const vec v33 = _mm256_mul_pd(_mm256_set1_pd(-0.5), v31);
+  const vec v34 = _mm256_set1_pd(scale[1]);
+  const vec v35 = _mm256_mul_pd(v34, v32);
+  const vec v36 = _mm256_mul_pd(weight, v35);
+  const vec v37 = _mm256_set1_pd(scale[3]);
+  const vec v38 = _mm256_mul_pd(v37, v33);
+  const vec v39 = _mm256_mul_pd(weight, v38);
+  const vec v40 = _mm256_add_pd(v36, v39);
+  const vec v41 = _mm256_sub_pd(v36, v39);
+  const vec v42 = _mm256_mul_pd(_mm256_set1_pd(0.5), v41);
+  const vec v43 = _mm256_mul_pd(_mm256_set1_pd(0.5), v40);
+  cell[1] = v42;
+  cell[3] = v43;
+  /* x: modes to nodes */
+  const vec v44 = result[0];
+  const vec v45 = result[1];
+  const vec v46 = cell[0];
+  const vec v47 = cell[1];
+  const vec v48 = _mm256_add_pd(v46, v47);
+  const vec v49 = _mm256_sub_pd(v46, v47);
+  const vec v50 = _mm256_mul_pd(_mm256_set1_pd(0.5), v49);
+  const vec v51 = _mm256_mul_pd(_mm256_set1_pd(0.5), v48);
+  const vec v52 = _mm256_add_pd(v44, v50);
+  const vec v53 = _mm256_add_pd(v45, v51);
+  result[0] = v52;
+  result[1] = v53;
+  const vec v54 = result[2];
+  const vec v55 = result[3];
+  const vec v56 = cell[2];
+  const vec v57 = cell[3];
+  const vec v58 = _mm256_add_pd(v56, v57);
+  const vec v59 = _mm256_sub_pd(v56, v57);
+  const vec v60 = _mm256_mul_pd(_mm256_set1_pd(0.5), v59);
+  const vec v61 = _mm256_mul_pd(_mm256_set1_pd(0.5), v58);
+  const vec v62 = _mm256_add_pd(v54, v60);
+  const vec v63 = _mm256_add_pd(v55, v61);
+  result[2] = v62;
+  result[3] = v63;
+  fetch(&ahead, 1);
+  *shared = ahead;
+}
+
+/* 24 flops a lane. */
+INLINE void add_side_x(
+    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict jump, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
+  lookahead ahead = *shared;
+  vec near[2];
+  vec jumps[2];
+  vec diagonal[2];
+  const vec v0 = _mm256_mul_pd(_mm256_set1_pd(0.5), weight);
+  diagonal[0] = v0;
+  diagonal[1] = v0;
+  /* gather, jumps, mass matrix along a row of the face */
+  const vec v1 = load_pairs(u + rows[0 * STRIP_ROWS + 2], u + rows[2 * STRIP_ROWS + 2]);
+  const vec v2 = load_pairs(u + rows[1 * STRIP_ROWS + 2], u + rows[3 * STRIP_ROWS + 2]);
+  const vec v3 = pick(v1, v2, 0, 0);
+  const vec v4 = pick(v1, v2, 1, 1);
+  const vec v6 = choose(flipped, v3, v4);
+  near[0] = v6;
+  const vec v7 = load_pairs(u + rows[0 * STRIP_ROWS + 3], u + rows[2 * STRIP_ROWS + 3]);
+  const vec v8 = load_pairs(u + rows[1 * STRIP_ROWS + 3], u + rows[3 * STRIP_ROWS + 3]);
+  const vec v9 = pick(v7, v8, 0, 0);
+  const vec v10 = pick(v7, v8, 1, 1);
+  const vec v12 = choose(flipped, v9, v10);
+  near[1] = v12;
+  const vec v13 = nodal[0];
+  const vec v14 = nodal[1];
+  const vec v15 = choose(flipped, v14, v13);
+  const vec v16 = choose(flipped, v13, v14);
+  const vec v17 = near[0];
+  const vec v18 = _mm256_add_pd(v15, v17);
+  const vec v20 = _mm256_mul_pd(jump[0], v18);
+  const vec v21 = _mm256_fmadd_pd(jump[1], v16, v20);
+  near[0] = v21;
+  const vec v22 = nodal[2];
+  const vec v23 = nodal[3];
+  const vec v24 = choose(flipped, v23, v22);
+  const vec v25 = choose(flipped, v22, v23);
+  const vec v26 = near[1];
+  const vec v27 = _mm256_add_pd(v24, v26);
+  const vec v29 = _mm256_mul_pd(jump[0], v27);
+  const vec v30 = _mm256_fmadd_pd(jump[1], v25, v29);
+  near[1] = v30;
+  const vec v31 = near[0];
+  const vec v32 = near[1];
+  const vec v33 = _mm256_sub_pd(v31, v32);
+  const vec v34 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v33, v31);
+  const vec v35 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v33, v32);
+  jumps[0] = v34;
+  jumps[1] = v35;
+  /* mass matrix across its rows, weights */
+  const vec v36 = jumps[0];
+  const vec v37 = jumps[1];
+  const vec v38 = _mm256_mul_pd(diagonal[0], v36);
+  const vec v39 = _mm256_mul_pd(diagonal[1], v37);
+  jumps[0] = v38;
+  jumps[1] = v39;
+  /* transposed jumps, scatter */
+  const vec v40 = jumps[0];
+  const vec v41 = _mm256_mul_pd(jump[0], v40);
+  const vec v42 = _mm256_mul_pd(jump[1], v40);
+  const vec v43 = result[0];
+  const vec v44 = result[1];
+  const vec v45 = choose(flipped, v42, v41);
+  const vec v46 = choose(flipped, v41, v42);
+  const vec v47 = _mm256_add_pd(v43, v45);
+  const vec v48 = _mm256_add_pd(v44, v46);
+  result[0] = v47;
+  result[1] = v48;
+  near[0] = v41;
+  const vec v49 = jumps[1];
+  const vec v50 = _mm256_mul_pd(jump[0], v49);
+  const vec v51 = _mm256_mul_pd(jump[1], v49);
+  const vec v52 = result[2];
+  const vec v53 = result[3];
+  const vec v54 = choose(flipped, v51, v50);
+  const vec v55 = choose(flipped, v50, v51);
+  const vec v56 = _mm256_add_pd(v52, v54);
+  const vec v57 = _mm256_add_pd(v53, v55);
+  result[2] = v56;
+  result[3] = v57;
+  near[1] = v50;
+  const vec v58 = _mm256_set1_pd(0.0);
+  const vec v59 = near[0];
+  const vec v60 = choose(flipped, v59, v58);
+  const vec v61 = choose(flipped, v58, v59);
+  const vec v62 = pick(v60, v61, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 2], w + rows[2 * STRIP_ROWS + 2], v62);
+  const vec v63 = pick(v60, v61, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 2], w + rows[3 * STRIP_ROWS + 2], v63);
+  const vec v64 = _mm256_set1_pd(0.0);
+  const vec v65 = near[1];
+  const vec v66 = choose(flipped, v65, v64);
+  const vec v67 = choose(flipped, v64, v65);
+  const vec v68 = pick(v66, v67, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 3], w + rows[2 * STRIP_ROWS + 3], v68);
+  const vec v69 = pick(v66, v67, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 3], w + rows[3 * STRIP_ROWS + 3], v69);
+  fetch(&ahead, 1);
+  *shared = ahead;
+}
+
+/* 24 flops a lane. */
+INLINE void add_side_y(
+    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict jump, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
+  lookahead ahead = *shared;
+  vec near[2];
+  vec jumps[2];
+  vec diagonal[2];
+  const vec v0 = _mm256_mul_pd(_mm256_set1_pd(0.5), weight);
+  diagonal[0] = v0;
+  diagonal[1] = v0;
+  /* gather, jumps, mass matrix along a row of the face */
+  const vec v1 = load_pairs(u + rows[0 * STRIP_ROWS + 4], u + rows[2 * STRIP_ROWS + 4]);
+  const vec v2 = load_pairs(u + rows[1 * STRIP_ROWS + 4], u + rows[3 * STRIP_ROWS + 4]);
+  const vec v3 = pick(v1, v2, 0, 0);
+  const vec v4 = pick(v1, v2, 1, 1);
+  near[0] = v3;
+  near[1] = v4;
+  const vec v5 = nodal[0];
+  const vec v6 = nodal[2];
+  const vec v7 = choose(flipped, v6, v5);
+  const vec v8 = choose(flipped, v5, v6);
+  const vec v9 = near[0];
+  const vec v10 = _mm256_add_pd(v7, v9);
+  const vec v12 = _mm256_mul_pd(jump[0], v10);
+  const vec v13 = _mm256_fmadd_pd(jump[1], v8, v12);
+  near[0] = v13;
+  const vec v14 = nodal[1];
+  const vec v15 = nodal[3];
+  const vec v16 = choose(flipped, v15, v14);
+  const vec v17 = choose(flipped, v14, v15);
+  const vec v18 = near[1];
+  const vec v19 = _mm256_add_pd(v16, v18);
+  const vec v21 = _mm256_mul_pd(jump[0], v19);
+  const vec v22 = _mm256_fmadd_pd(jump[1], v17, v21);
+  near[1] = v22;
+  const vec v23 = near[0];
+  const vec v24 = near[1];
+  const vec v25 = _mm256_sub_pd(v23, v24);
+  const vec v26 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v25, v23);
+  const vec v27 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v25, v24);
+  jumps[0] = v26;
+  jumps[1] = v27;
+  /* mass matrix across its rows, weights */
+  const vec v28 = jumps[0];
+  const vec v29 = jumps[1];
+  const vec v30 = _mm256_mul_pd(diagonal[0], v28);
+  const vec v31 = _mm256_mul_pd(diagonal[1], v29);
+  jumps[0] = v30;
+  jumps[1] = v31;
+  /* transposed jumps, scatter */
+  const vec v32 = jumps[0];
+  const vec v33 = _mm256_mul_pd(jump[0], v32);
+  const vec v34 = _mm256_mul_pd(jump[1], v32);
+  const vec v35 = result[0];
+  const vec v36 = result[2];
+  const vec v37 = choose(flipped, v34, v33);
+  const vec v38 = choose(flipped, v33, v34);
+  const vec v39 = _mm256_add_pd(v35, v37);
+  const vec v40 = _mm256_add_pd(v36, v38);
+  result[0] = v39;
+  result[2] = v40;
+  near[0] = v33;
+  const vec v41 = jumps[1];
+  const vec v42 = _mm256_mul_pd(jump[0], v41);
+  const vec v43 = _mm256_mul_pd(jump[1], v41);
+  const vec v44 = result[1];
+  const vec v45 = result[3];
+  const vec v46 = choose(flipped, v43, v42);
+  const vec v47 = choose(flipped, v42, v43);
+  const vec v48 = _mm256_add_pd(v44, v46);
+  const vec v49 = _mm256_add_pd(v45, v47);
+  result[1] = v48;
+  result[3] = v49;
+  near[1] = v42;
+  const vec v50 = near[0];
+  const vec v51 = near[1];
+  const vec v52 = pick(v50, v51, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 4], w + rows[2 * STRIP_ROWS + 4], v52);
+  const vec v53 = pick(v50, v51, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 4], w + rows[3 * STRIP_ROWS + 4], v53);
+  fetch(&ahead, 1);
+  *shared = ahead;
+}
+
+/* 0 flops a lane. */
+INLINE void scatter_cells(
+    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict result, double *restrict w) {
+  lookahead ahead = *shared;
+  const vec v0 = result[0];
+  const vec v1 = result[1];
+  const vec v2 = pick(v0, v1, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 0], w + rows[2 * STRIP_ROWS + 0], v2);
+  const vec v3 = pick(v0, v1, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 0], w + rows[3 * STRIP_ROWS + 0], v3);
+  const vec v4 = result[2];
+  const vec v5 = result[3];
+  const vec v6 = pick(v4, v5, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 1], w + rows[2 * STRIP_ROWS + 1], v6);
+  const vec v7 = pick(v4, v5, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 1], w + rows[3 * STRIP_ROWS + 1], v7);
+  *shared = ahead;
+}
+#pragma GCC diagnostic pop
+
+/* One in the first `count` lanes, and zero in the rest. */
+INLINE vec first_lanes(int64_t count) {
+  static const double edge[2 * LANES] = {1.0, 1.0, 1.0, 1.0};
+  return load_vector(edge + LANES - count);
+}
+
+const int shortest_run_2d_q1_avx2 = LANES, stored_together_2d_q1_avx2 = LANES;
+
+INLINE void add_batches(lookahead *shared, int mode, int64_t batches, const int32_t *restrict row,
+                        const vec *restrict scale, const double *u, double *w) {
+  lookahead ahead = *shared;
+  vec carry[CELL_ROWS];
+  UNROLL
+  for (int i = 0; i < CELL_ROWS; ++i) carry[i] = broadcast(0.0);
+  for (; batches > 0; --batches, u += LANES * (NODES - 1), w += LANES * (NODES - 1))
+    add_batch_of_run(&ahead, row, scale, mode, carry, u, w);
+  UNROLL
+  for (int i = 0; i < CELL_ROWS; ++i) w[row[i]] += carry[i][LANES - 1];
+  *shared = ahead;
+}
+
+/* Runs of whole cells. The last batch of each overlaps the one before it, and adds zero there. */
+APART void add_runs(lookahead *ahead, int64_t count, const int32_t *rows, const int32_t *lengths,
+                    const double *factors, const double *u, double *w) {
+  vec scale[CELL_NODES], last_scale[CELL_NODES];
+  if (count > 0) fill_scales(scale, factors, CELL_NODES, LANES);
+  for (int64_t run = 0; run < count; ++run, rows += CELL_ROWS) {
+    const int64_t left = lengths[run] % LANES, last = (int64_t)(lengths[run] - LANES) * (NODES - 1);
+    add_batches(ahead, STORE, lengths[run] / LANES, rows, scale, u, w);
+    if (!left) continue;
+    const vec live = 1.0 - first_lanes(LANES - left);
+    for (int i = 0; i < CELL_NODES; ++i) last_scale[i] = live * scale[i];
+    add_batches(ahead, ADD, 1, rows, last_scale, u + last, w + last);
+  }
+}
+
+void interior_run_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const int32_t *batches, const double *factors, const double *u, double *w) {
+  itinerary none = {0};
+  lookahead ahead = {.rest = &none};
+  for (int64_t run = 0; run < count; ++run, rows += CELL_ROWS) {
+    const int32_t cells = batches[run] * LANES;
+    if (cells <= 0) continue;
+    /* Unlike a walk's runs, these never overwrite a row's last node. */
+    double *const ends = w + (int64_t)cells * (NODES - 1), kept[CELL_ROWS];
+    for (int i = 0; i < CELL_ROWS; ++i) kept[i] = ends[rows[i]], ends[rows[i]] = 0.0;
+    add_runs(&ahead, 1, rows, &cells, factors, u, w);
+    for (int i = 0; i < CELL_ROWS; ++i) ends[rows[i]] += kept[i];
+  }
+}
+
+/* Packed moments. Each slice of a set is in fixed point, with 48 bits and its own exponent. Three
+ * words hold a moment each, and a fourth in their top bits. The last word has the exponent. */
+enum { QUARTETS = FACE_MOMENTS / 4, SLICE_WORDS = 3 * QUARTETS + 1 };
+enum { PACKED_WORDS = SETS * SLICES * SLICE_WORDS };
+#define LOW_BITS ((UINT64_C(1) << 48) - 1)
+#define MIDDLE 0x1p47
+
+typedef uint64_t words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+/* As the mantissa of 2^52, an integer needs no conversion. */
+INLINE vec from_fixed(words bits, vec unit, vec offset) {
+  return (vec)((bits & LOW_BITS) | UINT64_C(0x433) << 52) * unit + offset;
+}
+
+static void unpack_slice(const words *restrict packed, vec *restrict moments) {
+  const vec unit = (vec)(packed[3 * QUARTETS] >> 48 << 52), offset = -(0x1p52 + MIDDLE) * unit;
+  for (int i = 0; i < QUARTETS; ++i, packed += 3, moments += 4) {
+    const words a = packed[0], b = packed[1], c = packed[2];
+    moments[0] = from_fixed(a, unit, offset);
+    moments[1] = from_fixed(b, unit, offset);
+    moments[2] = from_fixed(c, unit, offset);
+    moments[3] = from_fixed(a >> 48 | b >> 48 << 16 | c >> 48 << 32, unit, offset);
+  }
+  moments[0] = from_fixed(packed[0], unit, offset);
+}
+
+static void pack_slice(const double *moments, uint64_t *packed) {
+  uint64_t largest = 0, fixed[FACE_MOMENTS];
+  for (int i = 0; i < FACE_MOMENTS; ++i) {
+    uint64_t bits;
+    memcpy(&bits, moments + i, sizeof bits);
+    largest = bits << 1 > largest ? bits << 1 : largest;
+  }
+  /* The margin keeps the largest from rounding out of range. What is not finite stays so. */
+  const uint64_t exponent = largest >> 53 == 0x7ff ? 0x7ff : (largest + 256) >> 53;
+  const uint64_t of_unit = exponent == 0x7ff ? exponent : exponent > 47 ? exponent - 46 : 1;
+  const uint64_t inverse_bits = (2046 - of_unit) << 52;
+  double inverse;
+  memcpy(&inverse, &inverse_bits, sizeof inverse);
+  for (int i = 0; i < FACE_MOMENTS; ++i) {
+    const double rounded = moments[i] * inverse + (0x1p52 + MIDDLE);
+    memcpy(fixed + i, &rounded, sizeof rounded);
+  }
+  for (int i = 0; i < QUARTETS; ++i)
+    for (int j = 0; j < 3; ++j)
+      packed[(3 * i + j) * LANES] = (fixed[4 * i + j] & LOW_BITS) | fixed[4 * i + 3] >> 16 * j << 48;
+  packed[3 * QUARTETS * LANES] = (fixed[4 * QUARTETS] & LOW_BITS) | of_unit << 48;
+}
+
+void store_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *moments, double *table) {
+  for (int64_t i = 0; i < count; ++i) {
+    const double *from = moments + items[i] * 2 * MOMENTS;
+    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
+    if (packed)
+      for (int slice = 0; slice < SETS * SLICES; ++slice)
+        pack_slice(from + slice * FACE_MOMENTS,
+                   (uint64_t *)table + (batch * PACKED_WORDS + slice * SLICE_WORDS) * LANES + lane);
+    else
+      for (int j = 0; j < SETS * MOMENTS; ++j)
+        table[(batch * SETS * MOMENTS + j) * LANES + lane] = from[j];
+  }
+}
+
+void recall_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *table, double *moments) {
+  for (int64_t i = 0; i < count; ++i) {
+    double *to = moments + items[i] * 2 * MOMENTS;
+    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
+    if (packed)
+      for (int slice = 0; slice < SETS * SLICES; ++slice) {
+        vec all[FACE_MOMENTS];
+        unpack_slice((const words *)table + batch * PACKED_WORDS + slice * SLICE_WORDS, all);
+        for (int j = 0; j < FACE_MOMENTS; ++j) to[slice * FACE_MOMENTS + j] = all[j][lane];
+      }
+    else
+      for (int j = 0; j < SETS * MOMENTS; ++j)
+        to[j] = table[(batch * SETS * MOMENTS + j) * LANES + lane];
+  }
+}
+
+/* From a batch's `nodal` to the start of `value`. If they are packed, `surface` has both sets. */
+INLINE void weigh_cells(lookahead *ahead, const vec *scale, const double *surface,
+                        const double *volume, int packed, const vec *nodal, vec *value) {
+  vec laplace[SLICES * CELL_ROWS], unpacked[2][FACE_MOMENTS];
+  to_slices(ahead, scale, nodal, value, laplace);
+  UNROLL
+  for (int i = 0; i < SLICES; ++i) {
+    const double *sets[] = {surface + i * FACE_MOMENTS * LANES, SETS > 1 ? volume + i * FACE_MOMENTS * LANES : NULL};
+    for (int set = 0; packed && set < SETS; ++set) {
+      unpack_slice((const words *)surface + (set * SLICES + i) * SLICE_WORDS, unpacked[set]);
+      sets[set] = (const double *)unpacked[set];
+    }
+    weigh_cut_slice(ahead, sets[0], sets[1], value + i * CELL_ROWS, laplace + i * CELL_ROWS);
+  }
+  from_slices(ahead, scale, value, laplace);
+}
+
+/* A batch's rows as the stages want them. Lanes past the last cell repeat it. */
+static void table_rows(int32_t *table, const int32_t *rows, int64_t first, int64_t count) {
+  const int32_t *lane[LANES];
+  select_lanes(lane, rows, CELL_ROWS, first, count);
+  for (int i = 0; i < LANES; ++i) memcpy(table + i * STRIP_ROWS, lane[i], CELL_ROWS * sizeof *table);
+}
+
+/* Batches of moments are `stride` apart. */
+static void add_cut_cells(int64_t count, const int32_t *rows, const double *factors,
+                          const double *surface, const double *volume, int64_t stride,
+                          const double *u, double *w) {
+  itinerary none = {0};
+  vec scale[DIM], nodal[CELL_NODES], value[SLICES * CELL_ROWS];
+  int32_t table[LANES * STRIP_ROWS];
+  for (int64_t first = 0, at = 0; first < count; first += LANES, at += stride) {
+    const uintptr_t next = (uintptr_t)(surface + at) + 8 * stride;
+    lookahead ahead = {next, next + 8 * stride, LONGEST_STRIDE, &none};
+    fill_scales(scale, factors, DIM, count - first);
+    table_rows(table, rows, first, count);
+    gather_cells(&ahead, table, u, nodal);
+    weigh_cells(&ahead, scale, surface + at, SETS > 1 ? volume + at : NULL, 0, nodal, value);
+    scatter_cells(&ahead, table, value, w);
+  }
+}
+
+void cut_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const double *factors,
+    const double *surface, const double *volume, const double *u, double *w) {
+  add_cut_cells(count, rows, factors, surface, volume, MOMENTS * LANES, u, w);
+}
+
+void cut_paired_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *moments,
+    const double *u, double *w) {
+  if (count > 0)
+    add_cut_cells(count, rows, factors, moments, moments + MOMENTS * LANES, 2 * MOMENTS * LANES, u, w);
+}
+
+void modal_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w) {
+  itinerary none = {0};
+  lookahead ahead = {.rest = &none};
+  vec nodal[CELL_NODES], result[CELL_NODES];
+  int32_t table[LANES * STRIP_ROWS];
+  for (int64_t first = 0; first < count; first += LANES) {
+    table_rows(table, rows, first, count);
+    gather_cells(&ahead, table, u, nodal);
+    for (int i = 0; i < CELL_NODES; ++i) result[i] = broadcast(0.0);
+    add_high_modes(&ahead, factors, load_vector(weights + first), nodal, result);
+    scatter_cells(&ahead, table, result, w);
+  }
+}
+
+static __attribute__((noinline, cold)) void read_clock(double *seconds, int term, double *start) {
   struct timespec clock;
   clock_gettime(CLOCK_MONOTONIC, &clock);
   const double now = clock.tv_sec + 1e-9 * clock.tv_nsec;
@@ -675,7 +1273,103 @@ static void charge(double *seconds, int term, double *start) {
   *start = now;
 }
 
-/* One walk through memory: each stretch of w gets all three terms while it is cached. */
+/* Charge the time since *start to one term. */
+INLINE void charge(double *seconds, int term, double *start) {
+  if (seconds) read_clock(seconds, term, start);
+}
+
+typedef struct {
+  vec scale[DIM], jump[DIM][JUMPS];
+} strip_factors;
+
+/* Cut cells with their faces and their high modes, on one gather and one scatter. */
+APART void add_strip(
+    lookahead *shared, const ghostcut_walk *walk, const strip_factors *factors, int64_t first,
+    int64_t last, const double *u, double *w, double *seconds, double *start) {
+  lookahead ahead = *shared;
+  const int packed = DIM == 3 && SETS > 1 && walk->packed;
+  for (; first < last; first += LANES) {
+    vec nodal[CELL_NODES], value[SLICES * CELL_ROWS];
+    const int32_t *rows = walk->cut_rows + first * STRIP_ROWS;
+    const double *moments = walk->moments + first * (packed ? PACKED_WORDS : SETS * MOMENTS);
+    gather_cells(&ahead, rows, u, nodal);
+    weigh_cells(&ahead, factors->scale, moments, moments + MOMENTS * LANES, packed, nodal, value);
+    charge(seconds, 1, start);
+    if (walk->side_weights) {
+      const vec x = load_vector(walk->side_weights + first * DIM + 0 * LANES);
+      add_side_x(&ahead, rows, factors->jump[0], negative(x), choose(negative(x), -x, x),
+                 nodal, value, u, w);
+      const vec y = load_vector(walk->side_weights + first * DIM + 1 * LANES);
+      add_side_y(&ahead, rows, factors->jump[1], negative(y), choose(negative(y), -y, y),
+                 nodal, value, u, w);
+    }
+    if (walk->mode_factors)
+      add_high_modes(&ahead, walk->mode_factors, load_vector(walk->mode_weights + first), nodal, value);
+    charge(seconds, 2, start);
+    scatter_cells(&ahead, rows, value, w);
+  }
+  charge(seconds, 1, start);
+  *shared = ahead;
+}
+
+enum { RANGES, GAPS, RUNS, CELLS, CUT, FACES, COLUMNS = FACES + DIM }; /* of a walk's steps */
+
+/* How many prefetches the stages make between two steps. */
+static int64_t count_fetches(const ghostcut_walk *walk, const int64_t *from, const int64_t *to) {
+  const int in_runs = (NODES - 1) * 0 + 0;
+  const int in_strip = 0 + SLICES * 0
+      + (walk->side_weights ? 2 : 0) + (walk->mode_factors ? 1 : 0);
+  int64_t cells = 0;
+  for (int64_t run = from[RUNS]; run < to[RUNS]; ++run) cells += walk->run_lengths[run];
+  return (cells * in_runs + (to[CUT] - from[CUT]) * in_strip) / LANES;
+}
+
+/* One walk through memory: each stretch of w gets all its terms while it is cached.
+ * Meanwhile the stages fetch what the next two steps need. */
+void walk_2d_q1_avx2(
+    const ghostcut_walk *walk, int64_t first, int64_t last, const double *u, double *w,
+    double *seconds) {
+  strip_factors factors;
+  if (walk->cut_factors) fill_scales(factors.scale, walk->cut_factors, DIM, LANES);
+  for (int axis = 0; walk->side_weights && axis < DIM; ++axis)
+    fill_scales(factors.jump[axis], walk->face_factors[axis] + NODES - 1, JUMPS, LANES);
+  itinerary rest = {walk->ranges, walk->ranges,
+                    {(uintptr_t)w, (uintptr_t)u, (uintptr_t)walk->cut_rows, (uintptr_t)walk->moments}};
+  lookahead ahead = {.rest = &rest};
+  double start = 0.0;
+  charge(seconds, -1, &start);
+  for (int64_t step = first; step < last; ++step) {
+    const int64_t *from = walk->steps + step * COLUMNS, *to = from + COLUMNS;
+    for (int64_t gap = from[GAPS]; gap < to[GAPS]; ++gap)
+      memset(w + walk->gaps[2 * gap], 0, (size_t)walk->gaps[2 * gap + 1] * sizeof *w);
+    /* Prefetches that lag by a whole step skip it. */
+    if (rest.range <= walk->ranges + 3 * from[RANGES])
+      rest.range = walk->ranges + 3 * to[RANGES], ahead.end = 0;
+    rest.last = walk->ranges + 3 * to[2 * COLUMNS + RANGES];
+    spread_fetches(&ahead, count_fetches(walk, from, to + COLUMNS));
+    add_runs(&ahead, to[RUNS] - from[RUNS], walk->run_rows + from[RUNS] * CELL_ROWS,
+             walk->run_lengths + from[RUNS], walk->whole_factors, u, w);
+    interior_2d_q1_avx2(
+        to[CELLS] - from[CELLS], walk->cell_rows + from[CELLS] * CELL_ROWS, walk->whole_factors, u, w);
+    charge(seconds, 0, &start);
+    add_strip(&ahead, walk, &factors, from[CUT], to[CUT], u, w, seconds, &start);
+    if (to[FACES + 0] > from[FACES + 0]) {
+      const int64_t done = from[FACES + 0], each = walk->partial ? FACE_MOMENTS : 1;
+      (walk->partial ? partial_face_2d_q1_x_avx2 : face_2d_q1_x_avx2)(
+          to[FACES + 0] - done, walk->face_rows[0] + done * 2, walk->face_factors[0],
+          walk->face_data[0] ? walk->face_data[0] + done * each : NULL, u, w);
+    }
+    if (to[FACES + 1] > from[FACES + 1]) {
+      const int64_t done = from[FACES + 1], each = walk->partial ? FACE_MOMENTS : 1;
+      (walk->partial ? partial_face_2d_q1_y_avx2 : face_2d_q1_y_avx2)(
+          to[FACES + 1] - done, walk->face_rows[1] + done * 3, walk->face_factors[1],
+          walk->face_data[1] ? walk->face_data[1] + done * each : NULL, u, w);
+    }
+    charge(seconds, 2, &start);
+  }
+}
+
+/* The paper's operator from the plain kernels, step by step. */
 void apply_2d_q1_avx2(
     const ghostcut_plan *plan, int64_t first, int64_t last, const double *u, double *w,
     double *seconds) {

@@ -29,6 +29,17 @@ typedef struct {
   const double *surface, *volume;
   const double *face_moments[3]; /* NULL where the penalty covers whole faces */
 } ghostcut_plan;
+
+/* An operator as the runtime lays it out, which docs/kernels.md describes. */
+typedef struct {
+  const int64_t *steps, *ranges;
+  const int32_t *gaps, *run_rows, *run_lengths, *cell_rows, *cut_rows, *face_rows[3];
+  const double *whole_factors, *cut_factors, *face_factors[3];
+  const double *moments, *side_weights; /* the latter NULL if no face rides with a cut cell */
+  const double *mode_factors, *mode_weights; /* NULL if there is no such term */
+  const double *face_data[3]; /* moments if `partial`; else weights, or NULL where all are 1 */
+  int32_t packed, partial;
+} ghostcut_walk;
 #endif
 
 /* Kernels add their result to w, which must not overlap u. Nodes are contiguous along x: `rows`
@@ -36,15 +47,15 @@ typedef struct {
  * rows cover both of its cells. docs/generator.md describes `factors`, the moments, and the
  * nodes that the run kernel overwrites. */
 
-/* 2 rows an item; 22 flops a cell. */
-void interior_run_2d_q1_avx2(
-    int64_t count, const int32_t *rows, const int32_t *batches, const double *factors, const double *u, double *w);
-extern const int flops_interior_run_2d_q1_avx2;
-
 /* 2 rows an item; 20 flops a cell. */
 void interior_2d_q1_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w);
 extern const int flops_interior_2d_q1_avx2;
+
+/* 2 rows an item; 20 flops a cell. */
+void interior_run_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const int32_t *batches, const double *factors, const double *u, double *w);
+extern const int flops_interior_run_2d_q1_avx2;
 
 /* 2 rows an item; 39 flops a cell. */
 void cut_2d_q1_avx2(
@@ -52,30 +63,65 @@ void cut_2d_q1_avx2(
     const double *surface, const double *volume, const double *u, double *w);
 extern const int flops_cut_2d_q1_avx2;
 
-/* 2 rows an item; 16 flops a face. */
+/* 2 rows an item; 44 flops a cell. */
+void modal_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w);
+extern const int flops_modal_2d_q1_avx2;
+
+/* 2 rows an item; 20 flops a face. */
+void face_2d_q1_x_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w);
+extern const int flops_face_2d_q1_x_avx2;
 void ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w);
 extern const int flops_ghost_2d_q1_x_avx2;
 
-/* 3 rows an item; 16 flops a face. */
+/* 3 rows an item; 20 flops a face. */
+void face_2d_q1_y_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *weights, const double *u, double *w);
+extern const int flops_face_2d_q1_y_avx2;
 void ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *u, double *w);
 extern const int flops_ghost_2d_q1_y_avx2;
 
-/* 2 rows an item; 19 flops a face. */
+/* 2 rows an item; 23 flops a face. */
+void partial_face_2d_q1_x_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w);
+extern const int flops_partial_face_2d_q1_x_avx2;
 void partial_ghost_2d_q1_x_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w);
 extern const int flops_partial_ghost_2d_q1_x_avx2;
 
-/* 3 rows an item; 19 flops a face. */
+/* 3 rows an item; 23 flops a face. */
+void partial_face_2d_q1_y_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w);
+extern const int flops_partial_face_2d_q1_y_avx2;
 void partial_ghost_2d_q1_y_avx2(
     int64_t count, const int32_t *rows, const double *factors, const double *surface, const double *u, double *w);
 extern const int flops_partial_ghost_2d_q1_y_avx2;
 
+/* The cut kernel, with each batch's `surface` and then its `volume` in one array. */
+void cut_paired_2d_q1_avx2(
+    int64_t count, const int32_t *rows, const double *factors, const double *moments,
+    const double *u, double *w);
+
 /* Steps first to last - 1 of w = A u. Unless NULL, seconds[3] gains the time of each term. */
+void walk_2d_q1_avx2(
+    const ghostcut_walk *walk, int64_t first, int64_t last, const double *u, double *w,
+    double *seconds);
 void apply_2d_q1_avx2(
     const ghostcut_plan *plan, int64_t first, int64_t last, const double *u, double *w,
     double *seconds);
+/* A walk's runs have at least so many cells, and overwrite nodes for whole groups of so many. */
+extern const int shortest_run_2d_q1_avx2, stored_together_2d_q1_avx2;
+
+/* Between rows `items` of [cell][surface and volume] and those `slots` of a walk's moments. */
+void store_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *moments, double *table);
+void recall_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *table, double *moments);
 
 /* For each cell, sums += weights . basis + gradient_weights . grad basis over its points, which
  * are on the unit cell. gradient_weights may be NULL. */
@@ -103,6 +149,8 @@ extern const double moment_points_2d_q1_avx2[3];
 extern const double mass_2d_q1_avx2[4];
 extern const double stiffness_2d_q1_avx2[4];
 extern const double jumps_2d_q1_avx2[3];
+extern const double energy_jumps_2d_q1_avx2[3];
+extern const double to_legendre_2d_q1_avx2[4];
 extern const double to_gauss_2d_q1_avx2[2];
 extern const double second_derivative_2d_q1_avx2[4];
 extern const double moment_second_derivative_2d_q1_avx2[9];

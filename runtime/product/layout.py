@@ -21,3 +21,11 @@ def interleaved(count: int, entries: int, lanes: int, dtype: type = np.float64) 
     memory: Array = np.zeros(batches * entries * lanes + 16, dtype)
     start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + batches * entries * lanes].reshape(batches, entries, lanes)
+
+
+def by_lane(data: Array, lanes: int) -> Array:
+    """From [item, entry]."""
+    table = interleaved(len(data), data.shape[1], lanes)
+    batch, lane = np.divmod(np.arange(len(data)), lanes)
+    table[batch, :, lane] = data
+    return table

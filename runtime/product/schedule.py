@@ -1,19 +1,22 @@
 """Lays out cells, faces and moments for the kernels, and orders them into one walk of memory."""
 
-from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, chunks, index_box
-from ..base.intervals import EMPTY, Intervals
+from ..base.arrays import Array, index_box
+from ..base.intervals import Intervals
 from ..base.native import Struct
 from ..space.unknowns import Unknowns
 from .form import Form
 from .laplace import CutLaplace, WholeLaplace
-from .layout import interleaved, spread_order
+from .layout import by_lane, interleaved, spread_order
+from .moments import Moments
+from .route import Route
+from .sides import Faces, share_out, strip_rows
 from .terms import Term
 
-_STEP_UNKNOWNS = 32768  # of u and of w together fit within the second-level cache
+Fields = dict[str, Any]  # of the C struct
 
 
 class Schedule:
@@ -32,121 +35,126 @@ class Schedule:
         cut: Intervals,
         faces: list[tuple[Intervals, Array | None]],
     ) -> None:
-        self.kernels, self.cut = form.kernels, cut
-        lanes, degree, dim = self.kernels.isa.lanes, self.kernels.degree, self.kernels.dim
-        batches, left_over = np.divmod(interior.lengths, lanes)
-        in_runs = Intervals.merge(interior.starts, interior.stops - left_over)
-        batches = batches[batches > 0].astype(np.int32)
-        rows, last_cells = [unknowns.rows(nodes, in_runs.starts)], [in_runs.starts]
-        ends = [rows[0][:, -1] + in_runs.lengths * degree + 1]
-        lists = [items for items, _ in faces] or [EMPTY] * dim
-        for items, axis in [(interior - in_runs, None), (cut, None), *zip(lists, count())]:
-            keys = items.keys()[spread_order(items.size, self.kernels)]
-            rows.append(unknowns.rows(nodes, keys, axis))
-            ends.append(rows[-1][:, -1] + np.int64(degree * (1 + (axis == 0)) + 1))
-            last_cells.append(keys if axis is None else keys + unknowns.mesh.lattice.strides[axis])
-        rest = nodes - _overwritten(unknowns, in_runs)
-        gaps = np.stack([nodes.position(rest.starts), rest.lengths], axis=1).astype(np.int32)
-        limits = _step_limits(unknowns, Intervals.union([interior, cut, *lists]))
-        steps = _steps(limits, last_cells, ends, gaps[:, 0], lanes)
-        self._slots = np.argsort(spread_order(cut.size, self.kernels)).astype(np.int32)
-        moments = [interleaved(cut.size, self.kernels.moments, lanes) for _ in range(2)]
-        self._tables: dict[Term, list[Array]] = {form.cut: moments}
-        if form.modes:
-            self._tables[form.modes] = [interleaved(cut.size, 1, lanes)]
-        face_data = [None if data is None else self._by_lane(data) for _, data in faces]
+        self.kernels, self.cut, self._form = form.kernels, cut, form
+        self._moments = Moments(self.kernels, cut.size)
+        self._mode_weights = interleaved(cut.size * bool(form.modes), 1, self.kernels.isa.lanes)
+        route = Route(unknowns, nodes, cut.keys(), self._moments.bytes_each)
+        lists = _Lists(unknowns, nodes, route)
         partial = any(ghost.partial for ghost in form.ghost)
-        whole = form.whole.factors if isinstance(form.whole, WholeLaplace) else None
-        on_cuts = form.cut.factors if isinstance(form.cut, CutLaplace) else None
-        self._plan = Struct(
-            self.kernels,
-            "ghostcut_plan",
-            steps=steps,
-            gaps=gaps,
-            rows=rows,
-            factors=[whole, whole, on_cuts, *(ghost.factors for ghost in form.ghost)],
-            batches=batches,
-            surface=moments[0],
-            volume=moments[1],
-            face_moments=face_data if partial else [],
-        )
+        alone: list[Faces] = [(cells.keys(), data) for cells, data in faces]
+        directions, weights = np.zeros((cut.size, self.kernels.dim), int), None
+        if alone and cut.size and not partial:
+            sides = share_out(cut, alone, unknowns.mesh.lattice.strides)
+            directions, weights, alone = sides.directions, sides.weights, sides.left_over
+        lists.add_interior(interior)
+        self._slots = lists.add_cut(cut.keys(), directions, weights)
+        lists.add_faces(alone or [(np.zeros(0, np.int64), None)] * self.kernels.dim)
+        tables = lists.finish(self._moments.bytes_each)
         self._walk = Struct(
             self.kernels,
             "ghostcut_walk",
-            plan=self._plan.pointer[0],
-            face_weights=[] if partial else face_data,
+            **tables,
+            whole_factors=form.whole.factors if isinstance(form.whole, WholeLaplace) else None,
+            cut_factors=form.cut.factors if isinstance(form.cut, CutLaplace) else None,
+            face_factors=[ghost.factors for ghost in form.ghost],
+            moments=self._moments.table,
             mode_factors=form.modes and form.modes.factors,
-            mode_weights=form.modes and self._tables[form.modes][0],
+            mode_weights=self._mode_weights,
+            packed=self._moments.packed,
+            partial=partial,
         )
-        self.step_count = len(steps) - 1
-        stored = (
-            steps,
-            gaps,
-            batches,
-            self._slots,
-            *rows,
-            *face_data,
-            *chain(*self._tables.values()),
-        )
-        self.nbytes = sum(array.nbytes for array in stored if array is not None)
-
-    def _by_lane(self, data: Array) -> Array:
-        table = interleaved(len(data), data.shape[1], self.kernels.isa.lanes)
-        batch, lane = np.divmod(np.arange(len(data)), self.kernels.isa.lanes)
-        table[batch, :, lane] = data[spread_order(len(data), self.kernels)]
-        return table
+        self.step_count = route.step_count
+        self.nbytes = _nbytes([*tables.values(), self._moments, self._slots, self._mode_weights])
 
     def write(self, term: Term, cells: Array, data: Array) -> None:
         """Store [cell, entry] of the cut cells' term or modes, for those that are ours."""
-        ours, batch, lane = self._find(cells)
-        tables = self._tables[term]
-        for table, some in zip(tables, np.hsplit(data, len(tables)), strict=True):
-            table[batch, :, lane] = some[ours]
+        ours, slots = self._find(cells)
+        if term is self._form.modes:
+            self._mode_weights.reshape(-1)[slots] = data[ours, 0]
+        else:
+            self._moments.write(ours, slots, data)
 
     def read(self, term: Term, cells: Array, data: Array) -> None:
-        ours, batch, lane = self._find(cells)
-        tables = self._tables[term]
-        for part in chunks(len(ours), self.kernels.moments):
-            for table, some in zip(tables, np.hsplit(data, len(tables)), strict=True):
-                some[ours[part]] = table[batch[part], :, lane[part]]
+        ours, slots = self._find(cells)
+        if term is self._form.modes:
+            data[ours, 0] = self._mode_weights.reshape(-1)[slots]
+        else:
+            self._moments.read(ours, slots, data)
 
-    def _find(self, cells: Array) -> tuple[Array, Array, Array]:
+    def _find(self, cells: Array) -> tuple[Array, Array]:
         ours = np.flatnonzero(self.cut.contains(cells))
-        batch, lane = np.divmod(self._slots[self.cut.position(cells[ours])], self.kernels.isa.lanes)
-        return ours, batch, lane
+        return ours, self._slots[self.cut.position(cells[ours])]
 
     def run(self, w: Array, u: Array, first: int, last: int, seconds: Array | None) -> None:
         """All the steps in order overwrite w with this part of A u."""
         self.kernels.call("walk", self._walk.pointer, first, last, u, w, seconds)
 
 
-def _overwritten(unknowns: Unknowns, runs: Intervals) -> Intervals:
-    """The nodes that the run kernel stores to: all of its cells' but those on lower y and z
-    faces, which earlier runs have written, and the last of each row."""
+class _Lists:
+    """Collects the walk's lists in the route's order, with how far each is done at each step."""
+
+    def __init__(self, unknowns: Unknowns, nodes: Intervals, route: Route) -> None:
+        self._unknowns, self._nodes, self._route = unknowns, nodes, route
+        self._lanes, self._strides = unknowns.kernels.isa.lanes, unknowns.mesh.lattice.strides
+        self._fields: Fields = {"face_rows": [], "face_data": []}
+        self._done: list[Array] = []
+
+    def _order(self, last_cells: Array, batched: bool = True) -> Array:
+        turns = self._route.turns(last_cells)
+        order = np.argsort(turns, kind="stable")
+        order = order[spread_order(len(order), self._unknowns.kernels)] if batched else order
+        self._done.append(self._route.done(turns[order], self._lanes if batched else 1))
+        return order
+
+    def _rows(self, cells: Array, axis: int | None = None) -> Array:
+        return self._unknowns.rows(self._nodes, cells, axis)
+
+    def add_interior(self, cells: Intervals) -> None:
+        """In runs, or one by one where those would not fill a vector."""
+        long = cells.lengths >= self._unknowns.kernels.symbol("shortest_run")
+        starts, rest = cells.starts[long], Intervals(cells.starts[~long], cells.stops[~long]).keys()
+        counts, self._fields["gaps"] = self._route.gaps(
+            _overwritten(self._unknowns, starts, cells.lengths[long])
+        )
+        self._done.append(counts)
+        order = self._order(starts, batched=False)
+        self._fields["run_rows"] = self._rows(starts[order])
+        self._fields["run_lengths"] = cells.lengths[long][order].astype(np.int32)
+        self._fields["cell_rows"] = self._rows(rest[self._order(rest)])
+
+    def add_cut(self, cells: Array, directions: Array, weights: Array | None) -> Array:
+        """Gives each cell's slot. Lanes past the last cell repeat it, with no weight."""
+        order = self._order(cells + (directions > 0) @ self._strides)
+        rows = strip_rows(self._unknowns, self._nodes, cells, directions)
+        self._fields["cut_rows"] = rows[np.r_[order, order[-1:].repeat(-len(order) % self._lanes)]]
+        if weights is not None:
+            self._fields["side_weights"] = by_lane(weights[order], self._lanes)
+        return np.argsort(order).astype(np.int32)
+
+    def add_faces(self, faces: list[Faces]) -> None:
+        for axis, (cells, data) in enumerate(faces):
+            order = self._order(cells + self._strides[axis])
+            self._fields["face_rows"].append(self._rows(cells[order], axis))
+            table = None if data is None else by_lane(data[order], self._lanes)
+            self._fields["face_data"].append(table)
+
+    def finish(self, bytes_of_moments: int) -> Fields:
+        cut, bytes_of_rows = self._done[3], 4 * self._fields["cut_rows"].shape[1]
+        counts, ranges = self._route.ranges(cut * bytes_of_rows, cut * bytes_of_moments)
+        steps = np.stack([counts, *self._done], axis=1)
+        # The last step looks ahead too, at two that are empty.
+        return self._fields | {"steps": np.r_[steps, steps[[-1, -1]]], "ranges": ranges}
+
+
+def _overwritten(unknowns: Unknowns, runs: Array, lengths: Array) -> Intervals:
+    """Nodes that runs store to: not those on lower y and z faces, which earlier runs have written,
+    nor the last of each row."""
     degree, lattice = unknowns.degree, unknowns.lattice
+    lengths = lengths - lengths % unknowns.kernels.symbol("stored_together")
     steps = (index_box([degree] * (len(lattice.shape) - 1)) + 1) @ lattice.strides[1:]
-    starts = unknowns.first_nodes(runs.starts) + steps[:, None]
-    return Intervals.merge(starts.ravel(), (starts + degree * runs.lengths).ravel())
+    starts = unknowns.first_nodes(runs) + steps[:, None]
+    return Intervals.merge(starts.ravel(), (starts + degree * lengths).ravel())
 
 
-def _step_limits(unknowns: Unknowns, cells: Intervals) -> Array:
-    """Keys that divide the cells into steps, between lines."""
-    size = max(1, _STEP_UNKNOWNS // unknowns.degree**unknowns.kernels.dim)
-    first_runs = np.searchsorted(cells.offsets, np.arange(size, cells.size, size), "right") - 1
-    line = unknowns.mesh.lattice.strides[1]
-    return np.r_[0, np.unique(cells.starts[first_runs] // line * line), np.iinfo(np.int64).max]
-
-
-def _steps(
-    limits: Array, last_cells: list[Array], ends: list[Array], gaps: Array, lanes: int
-) -> Array:
-    """A step does the runs below its limit, and the whole batches that only those can overwrite.
-    Before that it zeroes the gaps as far as any of them reaches."""
-    columns, reach = [], np.zeros(len(limits), np.int64)
-    for kind, (cells, end) in enumerate(zip(last_cells, ends, strict=True)):
-        done = np.searchsorted(np.maximum.accumulate(cells), limits)
-        columns.append(np.where(done == len(cells), done, done - done % lanes) if kind else done)
-        reach = np.maximum(reach, np.r_[0, np.maximum.accumulate(end)][columns[-1]])
-    zeroed = np.searchsorted(gaps, reach)
-    zeroed[-1] = len(gaps)
-    return np.stack([zeroed, *columns], axis=1)
+def _nbytes(parts: list[Any]) -> int:
+    return sum(_nbytes(p) if isinstance(p, list) else p.nbytes for p in parts if p is not None)

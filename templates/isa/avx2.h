@@ -13,6 +13,13 @@ INLINE vec load_pairs(const double *p, const double *q) {
   return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(q), 1);
 }
 
+typedef vec choice;
+
+INLINE choice negative(vec a) { return _mm256_cmp_pd(a, broadcast(0.0), _CMP_LT_OQ); }
+
+/* a in the chosen lanes, and b in the rest. */
+INLINE vec choose(choice c, vec a, vec b) { return _mm256_blendv_pd(b, a, c); }
+
 INLINE void put_vector(int mode, double *p, vec a) {
   _mm256_storeu_pd(p, mode == ADD ? _mm256_add_pd(_mm256_loadu_pd(p), a) : a);
 }

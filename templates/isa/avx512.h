@@ -17,6 +17,25 @@ INLINE vec load_pairs(const double *p, const double *q, const double *r, const d
   return _mm512_insertf64x4(_mm512_castpd256_pd512(load_half(p, q)), load_half(r, s), 1);
 }
 
+INLINE vec load_quads(const double *p, const double *q) {
+  return _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(p)), _mm256_loadu_pd(q), 1);
+}
+
+/* Of each quad of a, and then of b. */
+INLINE vec first_pairs(vec a, vec b) { return _mm512_shuffle_f64x2(a, b, 0x88); }
+INLINE vec second_pairs(vec a, vec b) { return _mm512_shuffle_f64x2(a, b, 0xdd); }
+
+/* Entries of x, and from 8 on of y. */
+#define permute(x, y, a, b, c, d, e, f, g, h) \
+  _mm512_permutex2var_pd(x, _mm512_set_epi64(h, g, f, e, d, c, b, a), y)
+
+typedef __mmask8 choice;
+
+INLINE choice negative(vec a) { return _mm512_cmp_pd_mask(a, broadcast(0.0), _CMP_LT_OQ); }
+
+/* a in the chosen lanes, and b in the rest. */
+INLINE vec choose(choice c, vec a, vec b) { return _mm512_mask_blend_pd(c, b, a); }
+
 INLINE void put_vector(int mode, double *p, vec a) {
   _mm512_storeu_pd(p, mode == ADD ? _mm512_add_pd(_mm512_loadu_pd(p), a) : a);
 }

@@ -16,6 +16,13 @@ INLINE vec load(const double *p) {
 
 INLINE vec load_pairs(const double *p) { return load(p); }
 
+typedef int64_t choice __attribute__((vector_size(16)));
+
+INLINE choice negative(vec a) { return (choice)(a < broadcast(0.0)); }
+
+/* a in the chosen lanes, and b in the rest. */
+INLINE vec choose(choice c, vec a, vec b) { return (vec)((c & (choice)a) | (~c & (choice)b)); }
+
 INLINE void put_vector(int mode, double *p, vec a) {
   if (mode == ADD) a += load(p);
   memcpy(p, &a, sizeof a);

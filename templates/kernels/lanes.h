@@ -30,4 +30,14 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
+enum { RUN_AHEAD = 1024 }; /* bytes */
+
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
+
+/* Pins a value to a register. Otherwise gcc loads it anew for each use. */
+INLINE vec held(vec a) {
+#if defined(__AVX512F__) || (defined(__AVX2__) && {{ isa.lanes }} <= 4)
+  __asm__("" : "+v"(a));
+#endif
+  return a;
+}

@@ -9,11 +9,13 @@ import pytest
 import sympy
 from helpers import cube, off_centre_ball
 
-from codegen import available_isas, symbolic
+from codegen import available_isas, stabilisation, symbolic
 from codegen.isa import ISAS
 from codegen.spec import KernelSpec
 from runtime import CutOperator, Grid, HalfSpace
+from runtime.base.arrays import gauss_rule, lagrange_values
 from runtime.base.native import Kernels
+from runtime.product.layout import by_lane
 
 ELEMENTS = [(d, k) for d in (2, 3) for k in range(1, 7)] + [(2, 7), (2, 8)]
 every_element = pytest.mark.parametrize("d, k", ELEMENTS)
@@ -85,6 +87,60 @@ def test_interior_kernels_are_kronecker_products(d, k, isa):
     for nodes in (np.s_[:, i * k : i * k + k + 1] for i in range(count)):
         expected[nodes] += (cell @ u[nodes].ravel()).reshape(rows, -1)
     assert_close(w, expected)
+
+
+def item_matrices(kernels, name, row_length, rows, factors, data):
+    """As `kernel_matrix`, with `data` for each item; row i is from item i's matrix."""
+    return kernel_matrix(kernels, name, row_length, rows, factors, by_lane(data, kernels.isa.lanes))
+
+
+@every_isa
+@every_element
+def test_face_kernels_measure_the_energy_of_jumps(d, k, isa):
+    kernels = Kernels(KernelSpec(d, k), ISAS[isa])
+    across, mass = exact(energy_matrix, k), exact(symbolic.mass_matrix, k)
+    factors = np.r_[np.full(k, 0.7), kernels.energy_jumps[:, : k + 1].ravel()]
+    weights = np.random.default_rng(k).uniform(1, 2, ((2 * k + 1) * (k + 1) ** (d - 1), 1))
+    covered = partly_covered(kernels)
+    for axis in range(d):
+        shape, name = (k * (1 + (axis == 0)) + 1, kernels.spec.face_rows(axis)), "xyz"[axis]
+        found = item_matrices(kernels, f"face_{d}d_q{k}_{name}", *shape, factors, weights)
+        assert_close(found, 0.7 * weights * kron(with_axis([mass] * (d - 1), axis, across)))
+
+        data = weights * kron([moments for moments, _ in covered])
+        found = item_matrices(kernels, f"partial_face_{d}d_q{k}_{name}", *shape, factors, data)
+        assert_close(found, 0.7 * weights * kron(with_axis([m for _, m in covered], axis, across)))
+
+
+def energy_matrix(k):
+    jumps = symbolic.jump_matrix(k).evalf(60)
+    return jumps.T * stabilisation.jump_weights(k) * jumps
+
+
+def with_axis(along, axis, across):
+    return [*along[:axis], across, *along[axis:]]
+
+
+def partly_covered(kernels):
+    """For each axis in a face, the moments and the mass matrix of a stretch of it."""
+    points, weights = gauss_rule(kernels.spec.nodes)
+    parts = []
+    for start, length in [(0.0, 0.5), (0.25, 0.75)][: kernels.dim - 1]:
+        x, dx = start + length * points, length * weights
+        basis = lagrange_values(kernels.nodes, x)
+        parts.append((dx @ lagrange_values(kernels.moment_points, x), basis.T * dx @ basis))
+    return parts
+
+
+@every_isa
+@every_element
+def test_modal_kernels_scale_legendres_modes(d, k, isa):
+    kernels, rng = Kernels(KernelSpec(d, k), ISAS[isa]), np.random.default_rng(k)
+    modes = kron([exact(stabilisation.legendre_matrix, k)] * d)
+    factors, weights = rng.uniform(1, 2, len(modes)), rng.uniform(1, 2, (len(modes), 1))
+    name, rows = f"modal_{d}d_q{k}", kernels.spec.cell_rows
+    found = item_matrices(kernels, name, k + 1, rows, factors, weights)
+    assert_close(found, weights * (modes.T * factors @ modes))
 
 
 def tensor_basis(k, coordinates):
@@ -184,7 +240,7 @@ def test_avx512_kernels_agree_under_emulation(d, k, emulated_avx512):
     assert_close(wide.preconditioner() @ u, narrow.preconditioner() @ u, 1e-4)
 
 
-def test_gaps_between_runs_are_zeroed():
+def test_all_of_w_is_overwritten():
     A = CutOperator(cube(3, (21, 6, 5)), HalfSpace((0.3, 0, 0), (1, 0.4, 0.3)), 2)
     u, w = np.random.default_rng(1).normal(size=A.n_dofs), np.full(A.n_dofs, np.nan)
     A.vmult(w, u)

@@ -44,3 +44,23 @@ EMULATED __m512d _mm512_permutex2var_pd(__m512d a, __m512i index, __m512d b) {
   for (int i = 0; i < 8; ++i) result[i] = (index[i] & 8 ? b : a)[index[i] & 7];
   return result;
 }
+
+EMULATED __m512d _mm512_shuffle_f64x2(__m512d a, __m512d b, int bits) {
+  __m512d result = a;
+  for (int i = 0; i < 8; ++i) result[i] = (i < 4 ? a : b)[2 * (bits >> i / 2 * 2 & 3) + i % 2];
+  return result;
+}
+
+typedef unsigned char __mmask8;
+enum { _CMP_LT_OQ };
+
+EMULATED __mmask8 _mm512_cmp_pd_mask(__m512d a, __m512d b, int less) {
+  int bits = 0;
+  for (int i = 0; i < 8; ++i) bits |= (less == _CMP_LT_OQ && a[i] < b[i]) << i;
+  return (__mmask8)bits;
+}
+
+EMULATED __m512d _mm512_mask_blend_pd(__mmask8 bits, __m512d a, __m512d b) {
+  for (int i = 0; i < 8; ++i) a[i] = bits >> i & 1 ? b[i] : a[i];
+  return a;
+}

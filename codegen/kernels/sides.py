@@ -1,0 +1,113 @@
+"""Ghost faces that ride with a cut cell, whose nodes are gathered already: one across each axis.
+
+Each lane's face is on its cell's upper or lower side. The penalty does not change in a mirror, so
+lanes with a lower face (`flipped`) read their lines backwards, and all then do the same.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ..access import TabledRows
+from ..contraction import add, contract
+from ..element import Element
+from ..ir import Line, Position, Program
+from ..spec import KernelSpec
+from .face import spread_jumps, take_jumps
+
+
+def add_side(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int) -> None:
+    """Jᵀ (weight mass ⊗ mass) J: the cell's share onto `result`, and its neighbour's onto w."""
+    k, n, size = spec.degree, spec.nodes, spec.cell_rows
+    side, small = _Side(p, spec, axis, TabledRows(p, lanes)), spec.degree <= 3
+    near, jumps = p.array("near", k * n), p.array("jumps", k * size)
+    lumped = [sum(row, Fraction(0)) for row in element.mass]
+    diagonal = [a * b for a in (lumped if spec.dim == 3 else [1]) for b in lumped]
+    scaled = {entry: p.value("mul", entry, "weight") for entry in dict.fromkeys(diagonal)}
+    p.write(Line(p.array("diagonal", size), 0, 1, size), [scaled[entry] for entry in diagonal])
+
+    p.comment("gather, jumps, mass matrix along a row of the face")
+    for plane in p.repeat(size // n):
+        with p.unrolling(small):
+            side.gather(plane)
+            for i in p.repeat(n):
+                own, beside = p.read(side.own("nodal", plane, i)), Line(near, i, n, k)
+                p.write(beside, take_jumps(p, k, _mirrored(p, own) + p.read(beside)))
+            for order in p.repeat(k):
+                values = _unlumped(p, element, p.read(Line(near, order * n, 1, n)))
+                p.write(Line(jumps, order * size + plane * n, 1, n), values)
+    p.comment("mass matrix across its rows, weights")
+    for order in p.repeat(k):
+        for i in p.repeat(size // n):
+            line = Line("diagonal", i, size // n, n)
+            own_jumps = replace(line, array=jumps, start=order * size + i)
+            values = p.read(own_jumps)
+            values = _unlumped(p, element, values) if spec.dim == 3 else values
+            p.write(own_jumps, [p.value("mul", *pair) for pair in zip(line, values, strict=True)])
+    p.comment("transposed jumps, scatter")
+    for plane in p.repeat(size // n):
+        with p.unrolling(small):
+            for i in p.repeat(n):
+                values = spread_jumps(p, k, p.read(Line(jumps, plane * n + i, size, k)))
+                line = side.own("result", plane, i)
+                p.write(line, add(p, p.read(line), _mirrored(p, values[:n])))
+                p.write(Line(near, i, n, k), values[n:])
+            side.scatter(plane)
+
+
+def _mirrored(p: Program, line: Sequence[str]) -> list[str]:
+    both = zip(line, reversed(line), strict=True)
+    return [
+        own if own == other else p.value("choose", "flipped", other, own) for own, other in both
+    ]
+
+
+def _unlumped(p: Program, element: Element, values: list[str]) -> list[str]:
+    """The mass matrix over its row sums. On Lobatto's nodes that is the identity plus rank one."""
+    excess = [
+        [entry / sum(row) - (i == j) for j, entry in enumerate(row)]
+        for i, row in enumerate(element.mass)
+    ]
+    (mode,) = contract(p, (tuple(entry / excess[0][0] for entry in excess[0]),), values)
+    return [p.value("fma", row[0], mode, value) for row, value in zip(excess, values, strict=True)]
+
+
+@dataclass(frozen=True)
+class _Side:
+    """Moves the neighbours' nodes for one row of the face through `near`, nearest layer first."""
+
+    p: Program
+    spec: KernelSpec
+    axis: int
+    rows: TabledRows
+
+    def own(self, array: str, plane: Position, i: Position) -> Line:
+        n = self.spec.nodes
+        strides = [n**axis for axis in range(3) if axis != self.axis]
+        return Line(array, i * strides[0] + plane * strides[1], n**self.axis, n)
+
+    def gather(self, plane: Position) -> None:
+        k, n, p = self.spec.degree, self.spec.nodes, self.p
+        for i in p.repeat(k if self.axis else n):
+            if self.axis:
+                p.write(Line("near", i * n, 1, n), self.rows.gather(self._row(plane, i), n))
+            else:  # pairs move best, so an odd degree takes the shared node too
+                values = _mirrored(p, self.rows.gather(self._row(plane, i), k + k % 2))
+                p.write(Line("near", i, n, k), values[-k:])
+
+    def scatter(self, plane: Position) -> None:
+        k, n, p = self.spec.degree, self.spec.nodes, self.p
+        for i in p.repeat(k if self.axis else n):
+            if self.axis:
+                values = p.read(Line("near", i * n, 1, n))
+            else:
+                shared = [p.value("copy", Fraction(0))] * (k % 2)
+                values = _mirrored(p, shared + p.read(Line("near", i, n, k)))
+            self.rows.scatter(self._row(plane, i), values)
+
+    def _row(self, plane: Position, i: Position) -> Position:
+        """In the table: the cell's rows, the x neighbour's, then the y and the z neighbour's."""
+        k, n, size = self.spec.degree, self.spec.nodes, self.spec.cell_rows
+        if self.axis == 0:
+            return plane * n + i + size
+        return plane * k + i + (2 * size + (self.axis - 1) * (size // n * k))
