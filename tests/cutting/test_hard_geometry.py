@@ -27,6 +27,7 @@ def measures(A):
 
 @both_dims
 @pytest.mark.parametrize("name", planar(2))
+@pytest.mark.filterwarnings("ignore:CutOperator joins")  # the saddle's halves only touch
 def test_planar_measures_are_exact(d, name):
     domain, *expected = planar(d)[name]
     assert measures(CutOperator(cube(d, 8), domain, 2)) == pytest.approx(expected, rel=1e-13)

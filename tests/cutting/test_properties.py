@@ -5,8 +5,22 @@ import pytest
 from helpers import cube
 from scipy.sparse.linalg import splu
 
-from runtime import Ball, Box, CutOperator, Cylinder, Dirichlet, Ellipsoid, HalfSpace, Torus, solve
+from runtime import (
+    Ball,
+    Box,
+    CutOperator,
+    Cylinder,
+    Diffusion,
+    Dirichlet,
+    Ellipsoid,
+    HalfSpace,
+    Torus,
+    solve,
+)
 from runtime.shapes.domain import BOX_FACES
+
+# Random shapes miss some of the walls, and have thin gaps.
+pytestmark = pytest.mark.filterwarnings("ignore:the condition on", "ignore:CutOperator joins")
 
 
 def random_shape(rng, d):
@@ -31,9 +45,9 @@ def random_domain(rng, d):
     return [a | b, (a | b) - c.scale(0.6), (a & b) | c, a - b.scale(0.5)][rng.integers(4)]
 
 
-def walled(d, cells, domain, k):
+def walled(d, cells, domain, k, operator=CutOperator):
     boundary = dict.fromkeys(BOX_FACES[: 2 * d], Dirichlet())
-    return CutOperator(cube(d, cells), domain, k, boundary=boundary)
+    return operator(cube(d, cells), domain, k, boundary=boundary)
 
 
 CASES = [(2, seed) for seed in range(30)] + [(3, seed) for seed in range(8)]
@@ -51,10 +65,15 @@ def test_measures_add_up_and_the_divergence_theorem_holds(d, seed):
 
 
 @pytest.mark.parametrize("d, seed", CASES)
-def test_polynomials_are_reproduced_by_a_definite_matrix(d, seed):
+@pytest.mark.parametrize("operator", [CutOperator, Diffusion])
+def test_polynomials_are_reproduced_by_a_definite_matrix(d, seed, operator):
+    """A part that was split or left unlinked by mistake would lose its flux, and show here."""
     rng = np.random.default_rng([d, seed, 1])
     k = int(rng.integers(1, 5 if d == 2 else 3))
-    A, slope = walled(d, 32 if d == 2 else 12, random_domain(rng, d), k), rng.normal(size=d) / d
+    A, slope = (
+        walled(d, 32 if d == 2 else 12, random_domain(rng, d), k, operator),
+        rng.normal(size=d) / d,
+    )
 
     def power(p):
         return lambda *x: (0.3 + sum(a * b for a, b in zip(slope, x, strict=True))) ** max(p, 0)
