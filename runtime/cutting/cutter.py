@@ -55,12 +55,8 @@ class Parts(Protocol):
         Boundary that lies in a face belongs to the cell on the domain's side.
         """
 
-    def kept(self) -> "Parts":
-        """A compact copy that outlives the next parts, to make rules from again."""
-
-    @property
-    def nbytes(self) -> int:
-        """Of what `kept` gives."""
+    def kept(self) -> "tuple[Parts, int] | None":
+        """A copy that outlives the next parts, and its bytes; None if they are best cut again."""
 
 
 @dataclass(frozen=True)

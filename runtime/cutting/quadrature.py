@@ -92,16 +92,10 @@ class ColumnParts:
             grid, self.cells, self.offsets[1], self.points, weights, normals, self.leaves
         )
 
-    def kept(self) -> "ColumnParts":
+    def kept(self) -> tuple["ColumnParts", int]:
         """The arrays are C's until the next parts are made, and are copied only now."""
-        arrays = {name: getattr(self, name) for name in _BORROWED}
-        return replace(
-            self, **{name: a if a.flags.owndata else a.copy() for name, a in arrays.items()}
-        )
-
-    @property
-    def nbytes(self) -> int:
-        return self.axes.nbytes + sum(getattr(self, name).nbytes for name in _BORROWED)
+        arrays = {name: getattr(self, name).copy() for name in _BORROWED}
+        return replace(self, **arrays), sum(a.nbytes for a in (self.axes, *arrays.values()))
 
 
 _BORROWED = ("starts", "sizes", "points", "areas", "leaves")

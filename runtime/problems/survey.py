@@ -20,7 +20,7 @@ from ..space.joining import PART, join_parts
 from ..space.unknowns import MOST_LOCAL_UNKNOWNS
 from .boundary import Boundary
 
-_MOST_KEPT_BYTES = 180e6  # of a rank's rules; beyond that, integrals cut the cells again
+_MOST_KEPT_BYTES = 100e6  # of a rank's rules; beyond that, integrals cut the cells again
 _MOST_ON_THE_HEAP = 2e6  # moments, since the heap may not give their memory back
 
 # Of some parts, their moments and their surface: a few numbers for each, and any long rows.
@@ -44,7 +44,8 @@ class Survey:
         self._boundary, self._kernels, self._long = boundary, kernels, deque[list[Array]]()
         self._tables, self._sums = [np.zeros(0, PART)], [np.zeros((0, 3 + numbers))]
         self._openings = [(np.zeros(0, np.int64), np.zeros(0, np.int8), np.zeros((0, grid.dim)))]
-        self._leaves, self._kept = [np.zeros((0, 3), np.int64)], list[Parts]()
+        self._leaves = [np.zeros((0, 3), np.int64)]
+        self._kept: list[Parts] | None = []
         with Progress("ghostcut set-up", team.rank) as progress:
             partition, interior, candidates = _distribute(cutter, kernels, team, progress)
             self._keys, self._count, self._bytes = candidates.keys(), 0, 0
@@ -69,17 +70,12 @@ class Survey:
         sums = np.concatenate(self._sums)
         lost_order = np.unique(table["cell"][sums[:, 2] > 0])
         sums = sum_rows(rows[rows >= 0], sums[rows >= 0])[1]
-        kept = list(zip(self._rows, self._kept, strict=True)) if self._keeps else None
+        kept = None if self._kept is None else list(zip(self._rows, self._kept, strict=True))
         leaves[:, 0] = rows[leaves[:, 0]]
         surfaces = unique_rows(leaves[leaves[:, 0] >= 0]).astype(np.int32)
         measures = sums[:, 0].copy(), sums[:, 1].copy(), lost_order, surfaces
         self.geometry = Geometry(cutter, self.mesh, joined.copies, quadrature, *measures, kept)
         self.sums = sums[:, 3:]
-
-    @property
-    def _keeps(self) -> bool:
-        """Judged early from the cells so far, so that rules too large are never held."""
-        return self._bytes <= _MOST_KEPT_BYTES * min(self._done + 0.1, 1) if self._count else True
 
     def _add(self, parts: Parts, integrate: Integrate) -> None:
         cutter, spacing = self._boundary.cutter, self._boundary.cutter.grid.spacing
@@ -104,15 +100,17 @@ class Survey:
         self._openings.append(
             (openings.rows + np.int64(self._count), openings.faces, openings.points)
         )
-        if self._keeps:
-            self._kept.append(parts.kept())
-            self._bytes, self._done = (
-                self._bytes + parts.nbytes,
-                (parts.index[-1] + 1) / len(self._keys),
-            )
         self._count += len(table)
-        if not self._keeps:
-            self._kept.clear()
+        self._keep(parts)
+
+    def _keep(self, parts: Parts) -> None:
+        """All or none. It is judged from the cells so far, so that too much is never held."""
+        if self._kept is not None and (found := parts.kept()):
+            self._bytes, done = self._bytes + found[1], (parts.index[-1] + 1) / len(self._keys)
+            if self._bytes <= _MOST_KEPT_BYTES * min(done + 0.1, 1):
+                self._kept.append(found[0])
+                return
+        self._kept = None
 
     def long_rows(
         self, last_time: bool, wanted: Array | None = None

@@ -41,7 +41,10 @@ class Smoother:
             if strips
             else BlockSolves(entries, diagonal, self._unit, show)
         )
-        self._jacobi = np.where(self._exact.covered, 0, self._unit / diagonal).astype(np.float32)
+        self._jacobi = np.zeros(operator.size, np.float32)
+        np.divide(
+            self._unit, diagonal, self._jacobi, where=~self._exact.covered, casting="same_kind"
+        )
         self._residual, self._other = np.empty(operator.size), np.empty(operator.size)
         self._tune(diagonal, _FEW_STEPS)
 
@@ -121,13 +124,16 @@ def _chebyshev(smallest: float, largest: float, steps: int) -> list[tuple[float,
 
 
 def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:
-    """The same on any partition, and of like size to the preconditioner wherever it is."""
+    """The same on any partition, and of like size to the preconditioner wherever it is.
+
+    It overwrites `diagonal`.
+    """
     unknowns, mesh = operator.unknowns, operator.mesh
     for c, some in enumerate(r.reshape(unknowns.components, -1)):
         for part in chunks(len(some)):
             bits = (unknowns.owned.keys(part) + c) * np.int64(0x2545F4914F6CDD1D)
             some[part] = ((bits ^ bits >> 29) * np.int64(0x61C8864680B583EB)) * 2.0**-63
-    r *= np.sqrt(diagonal)
+    r *= np.sqrt(diagonal, out=diagonal)
     # A piece within one cell is solved exactly, and would drown the rest if it is loose.
     keys = mesh.cut.keys()
     keys, marks, reach = keys[mesh.isolated(keys)], np.zeros(operator.size), unknowns.reach

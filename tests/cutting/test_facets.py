@@ -164,21 +164,21 @@ def test_walls_carry_their_conditions(d):
 
 
 @both
-def test_rules_are_inside_with_the_right_sums_and_can_be_made_again(d):
+def test_rules_are_inside_with_the_right_sums(d):
     mask = np.random.default_rng(1).random((6,) * d) < 0.5
     found = survey(Grid([-3] * d, [9] * d, 5), solid(voxels(mask)).rotate(0.3), 2)
     (parts,) = found.batches
-    volume, kept = parts.volume, parts.kept()
+    volume = parts.volume
     assert (volume.weights > 0).all()
     np.testing.assert_allclose(volume.cell_sums(volume.weights), found.moments.sum(axis=1))
     rows = np.repeat(np.arange(len(found.cells)), np.diff(volume.offsets))
     places = found.cells[rows], found.cells[rows] + volume.points
     assert found.cutter.contains(*places).all()
     assert (found.cutter.parts_at(*places) == parts.numbers[rows]).all()
-    fine, rough = parts.surface(), kept.surface(np.array([False]))
+    fine, rough = parts.surface(), parts.surface(np.array([False]))
     assert len(rough.weights) == len(parts.index)
     np.testing.assert_allclose(rough.cell_sums(rough.weights), fine.cell_sums(fine.weights))
-    np.testing.assert_array_equal(kept.moments(found.kernels), found.moments)
+    np.testing.assert_array_equal(parts.moments(found.kernels), found.moments)
     (some,) = found.cutter.cut(found.candidates[1::3])
     np.testing.assert_array_equal(some.moments(found.kernels), found.moments[parts.index % 3 == 1])
 

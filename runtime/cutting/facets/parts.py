@@ -1,7 +1,5 @@
 """The parts of some cells, whose rules are made only when they are asked for."""
 
-from copy import copy
-
 import numpy as np
 
 from ...base.arrays import Array, offsets_of
@@ -10,7 +8,7 @@ from ..cutter import Function, Openings
 from ..rules import Rule, SurfaceRule
 from ..weighted import by_moments
 from .bins import Bins
-from .native import Workspace, gauss_rules
+from .native import gauss_rules
 
 
 class FacetParts:
@@ -19,24 +17,21 @@ class FacetParts:
     def __init__(
         self, bins: Bins, cells: Array, start: int, surfaces: int, degree: int, points: int | None
     ) -> None:
-        self._bins, self._asked, self._surfaces = bins, cells, surfaces
+        self._surfaces = surfaces
         self._degree, self._points, self.grid = degree, points, bins.grid
-        self._work: Workspace | None = bins.cut(cells)
+        self._work = bins.cut(cells)
         index, self.numbers = self._work.results("PARTS", "cell", "number")
         self.index, self.cells = start + index, cells[index]
         self.lost_order = np.zeros(len(index), bool)
         rows, faces, places = self._work.results("OPENINGS", "part", "face", "point")
         self.openings = Openings(rows, faces, places[:, : self.grid.dim])
 
-    def _workspace(self) -> Workspace:
-        return self._work or self._bins.cut(self._asked)
-
     def moments(self, kernels: Kernels) -> Array:
         if self.grid.dim == 2:
             rule = self._volume(2 * kernels.degree + 1)
             return kernels.integrate("moment", rule.offsets, rule.points, rule.weights)
         nodes, moments = kernels.moment_points, np.empty((len(self.index), kernels.moments))
-        self._workspace().call("part_moments", len(nodes), nodes, moments)
+        self._work.call("part_moments", len(nodes), nodes, moments)
         moments *= self.grid.spacing.prod()
         return moments
 
@@ -53,7 +48,7 @@ class FacetParts:
         return self._volume(self._points or (2 * k + 1 if self.grid.dim == 2 else k + 2))
 
     def _volume(self, count: int) -> Rule:
-        work, grid = self._workspace(), self.grid
+        work, grid = self._work, self.grid
         work.call("volume_rule", gauss_rules(count))
         rows, weights, points = work.results("SAMPLES", "part", "weight", "point")
         offsets = offsets_of(np.bincount(rows, minlength=len(self.index)))
@@ -62,7 +57,7 @@ class FacetParts:
 
     def surface(self, accurate: Array | None = None) -> SurfaceRule:
         # As on a planar cut of a level set, 2k + 1 points make polynomial solutions exact.
-        work, grid, k = self._workspace(), self.grid, self._degree
+        work, grid, k = self._work, self.grid, self._degree
         rules = gauss_rules(self._points) if self._points else gauss_rules(2 * k + 1, 4 * k - 1)
         flags = np.ones(self._surfaces, np.int8)
         flags[:] = True if accurate is None else accurate
@@ -74,16 +69,5 @@ class FacetParts:
         work.call("surface_rule", *settings, points, weights, normals, leaves)
         return SurfaceRule(grid, self.cells, offsets, points, weights, normals, leaves)
 
-    def kept(self) -> "FacetParts":
-        """It has no openings, and cuts its cells again for each rule."""
-        light = copy(self)
-        light._work, light.openings = (
-            None,
-            Openings(*(a[:0].copy() for a in vars(self.openings).values())),
-        )
-        return light
-
-    @property
-    def nbytes(self) -> int:
-        arrays = self._asked, self.cells, self.index, self.numbers, self.lost_order
-        return sum(array.nbytes for array in arrays)
+    def kept(self) -> None:
+        """Rules on triangles are large, and the binned triangles are quick to cut."""
