@@ -83,7 +83,8 @@ def main() -> None:
     for degree in {2} if options.quick else {1, 2, 3}:  # compile and import before timing
         ours(random_field(32) > 0, degree, 2)
     reference = options.reference or ours(mask, *_FINEST)[1]
-    tasks = [partial(ours, mask, *setting) for setting in [(), *_SETTINGS * (not options.quick)]]
+    tasks = [partial(ours, mask)]
+    tasks += [partial(ours, mask, k, side) for k, side in _SETTINGS if not options.quick]
     if options.taufactor:
         import_module("torch").set_num_threads(1)
         import_module("taufactor")

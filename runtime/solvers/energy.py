@@ -1,6 +1,7 @@
 """Conjugate gradients for when only the least energy is wanted, which is found long before u."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,6 +33,21 @@ def least_energy(
             null_space.balance(r)
         preconditioner.cycle(z, r)
 
+    try:
+        return _descend(operator, cycle, b, constant, u, rtol)
+    except SolverError:  # the cycle may be indefinite
+        preconditioner.retune()
+        return _descend(operator, cycle, b, constant, u, rtol)
+
+
+def _descend(
+    operator: MatrixFree,
+    cycle: Callable[[Array, Array], None],
+    b: Array,
+    constant: float,
+    u: Array,
+    rtol: float,
+) -> tuple[float, int]:
     r, noise = np.empty(operator.size), _ROUNDING * math.sqrt(operator.dot(b, b))
     operator.residual(r, b, u)
     residual, energies = math.sqrt(operator.dot(r, r)), list[float]()
