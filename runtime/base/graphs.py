@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, ranges
+from .arrays import Array, groups, ranges
 from .native import support
 
 
@@ -60,7 +60,9 @@ def sum_rows(keys: Array, rows: Array) -> tuple[Array, Array]:
     order = np.argsort(keys, kind="stable")
     distinct, first = np.unique(keys[order], return_index=True)
     sums, repeated = rows[order[first]], np.delete(order, first)
-    np.add.at(sums, np.searchsorted(distinct, keys[repeated]), rows[repeated])
+    targets = search(distinct, keys[repeated])
+    for _, some in groups(ranks_within(targets)):  # each has a target only once
+        sums[targets[some]] += rows[repeated[some]]
     return distinct, sums
 
 

@@ -28,18 +28,17 @@ class Loops(Library):
     def contract(self, terms: Sequence[Contraction]) -> Array:
         """The sum of the terms. One that has a single tensor gives it to all."""
         count, dim = max(len(tensors) for tensors, _ in terms), len(terms[0][1])
-        arrays = [
-            [np.ascontiguousarray(a, float) for a in (data, *tables)] for data, tables in terms
-        ]
-        fields, largest = [], 1
-        for data, *tables in arrays:
+        fields, largest, alive = [], 1, []
+        for data, matrices in terms:
+            if data.dtype != float or (data.strides[1] != 8 and data.shape[1] > 1):
+                data = np.ascontiguousarray(data, float)
+            alive.append([data, *(tables := [np.ascontiguousarray(m, float) for m in matrices])])
             rows, columns = zip(*(table.shape for table in tables), strict=True)
             assert data.shape[1] == math.prod(columns) and len(data) in (1, count)
             largest = max(largest, *(math.prod(rows[:a] + columns[a:]) for a in range(dim + 1)))
-            stride = data.shape[1] * (len(data) > 1)
-            fields.append(
-                (self.pointer(data), stride, rows, columns, list(map(self.pointer, tables)))
-            )
+            start = self.ffi.cast("double *", data.ctypes.data)  # its rows may be spaced out
+            stride = data.strides[0] // 8 * (len(data) > 1)
+            fields.append((start, stride, rows, columns, list(map(self.pointer, tables))))
         sums, work = (
             np.empty((count, math.prod(rows))),
             np.empty(64 + 24 * self._lanes * largest, "u1"),

@@ -62,10 +62,11 @@ class Families:
 
     def children(self, cells: Array) -> Array:
         """Which child of its parent each cell is, with a bit an axis."""
-        return self.fine.lattice.indices(cells) % self.factors @ 2 ** np.arange(len(self.factors))
+        indices = self.fine.lattice.indices(cells)
+        return sum((indices[:, a] & f - 1) << a for a, f in enumerate(self.factors.tolist()))
 
     def _places(self, cells: Array) -> Array:
-        return self._lattice.keys(self.fine.lattice.indices(cells) // self.factors)
+        return self._lattice.keys(self.fine.lattice.indices(cells) >> self.factors - 1)
 
     def _parents(self, cells: Intervals) -> Intervals:
         return Intervals.merge(self._places(cells.starts), self._places(cells.stops - 1) + 1)
