@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from ..element import Element
 from ..ir import count_operations
 from ..spec import AXES, KernelSpec
-from . import cut, runs
+from . import cut, linear, runs
 from .face import face
 from .interior import add_batch_of_run, add_high_modes, interior
 from .pacing import pace
@@ -24,7 +25,6 @@ _UNROLLED: dict[Body, int] = {
     runs.across_to_modes: UNROLL_LIMIT,
     runs.across_to_nodes: UNROLL_LIMIT,
     add_batch_of_run: UNROLL_LIMIT,
-    cut.weigh_cut_slice: 2 * UNROLL_LIMIT,
 }
 
 _U, _W = "const double *restrict u", "double *restrict w"
@@ -37,33 +37,17 @@ _FACE = "const vec *restrict jump, choice flipped, vec weight"
 
 
 def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, Stage]:
+    # With sixteen registers, an unrolled slice would only spill.
+    limits = _UNROLLED | ({cut.weigh_cut_slice: 2 * UNROLL_LIMIT} if lanes == 8 else {})
+
     def stage(body: Body, *parameters: str, name: str = "", in_runs: bool = False) -> Stage:
-        program = record(lambda p: body(p, spec, element, lanes), _UNROLLED.get(body, _SMALL))
+        program = record(lambda p: body(p, spec, element, lanes), limits.get(body, _SMALL))
         inline = in_runs or count_operations(program.body).total() <= _SMALL
         fetches = pace(program.body, lanes, _FETCH_SPACING[spec.dim] * 8 / lanes)
         return Stage(name or body.__name__, ", ".join(parameters), program, inline, fetches)
 
-    along = "const double *restrict factors, vec *restrict carry, vec live"
-    if spec.dim == 3 and spec.degree > 1:
-        of_runs = [
-            stage(runs.across_to_modes, _ROW, _U, _MODES, in_runs=True),
-            stage(runs.along_run, along, _MODES, in_runs=True),
-            stage(runs.across_to_nodes, _ROW, f"const {_MODES}", "vec live", _W, in_runs=True),
-        ]
-    else:  # a cell has too few rows for three sweeps to pay
-        of_runs = [
-            stage(
-                add_batch_of_run,
-                _ROW,
-                _SCALE,
-                "int mode, vec *restrict carry",
-                _U,
-                _W,
-                in_runs=True,
-            )
-        ]
     stages = [
-        *of_runs,
+        *(stage(*each, in_runs=True) for each in _run_stages(spec)),
         stage(cut.gather_cells, _ROWS, _U, "vec *restrict nodal"),
         stage(cut.to_slices, _SCALE, _NODAL, _FIELDS),
         stage(cut.weigh_cut_slice, _MOMENTS, _FIELDS),
@@ -76,6 +60,22 @@ def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, St
         stage(cut.scatter_cells, _ROWS, f"const {_RESULT}", _W),
     ]
     return {each.name: each for each in stages}
+
+
+def _run_stages(spec: KernelSpec) -> list[tuple[Any, ...]]:
+    """Their bodies and parameters. Three sweeps pay only where a cell has many rows."""
+    carry = "vec *restrict carry"
+    one_sweep = _ROW, _SCALE, "int mode", carry, _U, _W
+    if spec.dim == 2:
+        return [(add_batch_of_run, *one_sweep)]
+    if spec.degree == 1:
+        ends = [(linear.begin_run, _ROW, _U, carry), (linear.end_run, carry)]
+        return [(linear.add_batch_of_run, *one_sweep), *ends]
+    return [
+        (runs.across_to_modes, _ROW, _U, _MODES),
+        (runs.along_run, "const double *restrict factors", carry, "vec live", _MODES),
+        (runs.across_to_nodes, _ROW, f"const {_MODES}", "vec live", _W),
+    ]
 
 
 def lower_kernels(

@@ -21,14 +21,13 @@ def interior(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None
 
 
 def add_batch_of_run(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
-    """Likewise for consecutive cells along x. Fresh rows are stored or added, as `mode` says."""
+    """Likewise for consecutive cells along x, in 2D. `mode` stores or adds fresh rows."""
     rows = RunRows(p, lanes, spec.degree, fresh_mode="mode")
     take, scaled = partial(rows.gather, length=spec.nodes), partial(p.value, "mul")
     cell = _scale_modes(p, spec, element.to_modes, take, scaled)
     for row, fresh in rows.each(spec.dim):
-        if spec.dim == 2:  # long rows stream best straight to the first-level cache
-            rows.prefetch("u", row)
-            rows.prefetch("w", row)
+        rows.prefetch("u", row)  # long rows stream best straight to the first-level cache
+        rows.prefetch("w", row)
         rows.scatter(row, cell(row), fresh)
 
 
