@@ -40,10 +40,8 @@ def _build(case: Case, rounds: int) -> Row:
 def domains(full: bool) -> Iterator[Row]:
     """Building the operator for each kind of domain, on the grid of 64³ cells."""
     x, y, z = np.meshgrid(*[np.linspace(-1.05, 1.05, 65)] * 3, indexing="ij")
-    distance, centres = (
-        np.sqrt(x * x + y * y + z * z) - 1,
-        np.random.default_rng(0).random((1000, 3)),
-    )
+    distance = np.sqrt(x * x + y * y + z * z) - 1
+    centres = np.random.default_rng(0).random((1000, 3))
     balls: list[Domain] = [Ball(1.9 * centre - 0.95, 0.05) for centre in centres]
     kinds: dict[str, tuple[Domain, int]] = {
         "Ball": (BALL.domain, 3),

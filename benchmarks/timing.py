@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def random_vector(size: int) -> np.ndarray:
     return np.random.default_rng(0).random(size)
 
 
-def vmult_task(A: CutOperator) -> Task:
+def vmult_task(A: Any) -> Task:
     u, w = random_vector(A.shape[0]), np.ones(A.shape[0])
     return lambda: A.vmult(w, u)
 

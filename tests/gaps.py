@@ -41,11 +41,9 @@ def random_shape(rng, d):
     """Specks, sheets, needles, shells and blocks with sharp edges, joined and subtracted."""
 
     def one():
-        centre, thin, half = (
-            rng.uniform(0.2, 0.8, d),
-            10 ** rng.uniform(-4, -0.7),
-            rng.uniform(0.05, 0.4, d),
-        )
+        centre = rng.uniform(0.2, 0.8, d)
+        thin = 10 ** rng.uniform(-4, -0.7)
+        half = rng.uniform(0.05, 0.4, d)
         match rng.integers(5):
             case 0:
                 shape = Ball(centre, 10 ** rng.uniform(-3, -0.5))

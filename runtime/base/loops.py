@@ -39,10 +39,8 @@ class Loops(Library):
             start = self.ffi.cast("double *", data.ctypes.data)  # its rows may be spaced out
             stride = data.strides[0] // 8 * (len(data) > 1)
             fields.append((start, stride, rows, columns, list(map(self.pointer, tables))))
-        sums, work = (
-            np.empty((count, math.prod(rows))),
-            np.empty(64 + 24 * self._lanes * largest, "u1"),
-        )
+        sums = np.empty((count, math.prod(rows)))
+        work = np.empty(64 + 24 * self._lanes * largest, "u1")
         listed = self.ffi.new("tensor_term[]", fields)
         self.call("contract_tensors", dim, count, len(terms), listed, largest, sums, work)
         return sums

@@ -52,10 +52,8 @@ class ColumnParts:
             loops, "column_list", **fields, order=self.order, nodes=nodes, shares=shares
         )
         if function:
-            axes, cells = (
-                np.empty((grid.dim, self.order * len(self.axes))),
-                np.ascontiguousarray(self.cells),
-            )
+            axes = np.empty((grid.dim, self.order * len(self.axes)))
+            cells = np.ascontiguousarray(self.cells)
             places = cells, np.array(grid.lower), grid.spacing
             loops.call(
                 "column_coordinates",

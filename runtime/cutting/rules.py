@@ -45,9 +45,7 @@ class SurfaceRule(Rule):
 
     def conormals(self, factors: Array | float) -> Array:
         """What multiplies the gradient on the unit cell, in ∫ factors ∂ₙv."""
-        found, scales = (
-            np.empty(self.normals.shape),
-            (factors * self.weights, 1 / self.grid.spacing),
-        )
+        found = np.empty(self.normals.shape)
+        scales = (factors * self.weights, 1 / self.grid.spacing)
         support().call("scale_rows", self.grid.dim, len(found), self.normals, *scales, found)
         return found

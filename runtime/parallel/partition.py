@@ -70,10 +70,8 @@ class Partition:
         if len(keys):
             axes = np.ascontiguousarray(self.lattice.indices(keys).T)
             for rank in self._near(axes.min(axis=1), axes.max(axis=1) + 1, layers):
-                lower, upper = (
-                    self.lower[rank, :, None] - layers,
-                    self.upper[rank, :, None] + layers,
-                )
+                lower = self.lower[rank, :, None] - layers
+                upper = self.upper[rank, :, None] + layers
                 members[rank] = np.flatnonzero(((axes >= lower) & (axes < upper)).all(axis=0))
         return members
 

@@ -66,10 +66,8 @@ class CutOperator(ScalarOperator):
         self._prepare(grid, domain, degree, comm, isa, geometry_degree, quadrature, check)
         kernels, spacing = self._kernels, grid.spacing
         self._kappa, self._reaction = given["kappa"], given["reaction"]
-        self._penalty, self._cut = (
-            given["nitsche"] / spacing.min(),
-            CutLaplace(kernels, spacing, self._kappa),
-        )
+        self._penalty = given["nitsche"] / spacing.min()
+        self._cut = CutLaplace(kernels, spacing, self._kappa)
         survey = Survey(
             self._boundary, kernels, self.team, self._quadrature, self._integrate, 1, split=False
         )

@@ -61,10 +61,8 @@ class DomainOperator(SymmetricOperator):
                     geometry_degree, "geometry_degree", 1, MAX_NODES - 1
                 )
             self._quadrature = _checked_quadrature(quadrature)
-            (conditions, arguments), chosen_isa = (
-                check(),
-                choose_isa(isa, spec := KernelSpec(grid.dim, self.degree)),
-            )
+            conditions, arguments = check()
+            chosen_isa = choose_isa(isa, spec := KernelSpec(grid.dim, self.degree))
             cutter = make_cutter(
                 grid, domain, self.degree, conditions, geometry_degree, self._quadrature
             )

@@ -71,11 +71,9 @@ class FreeMotions:
 
     def _grams(self, hold: Hold) -> Array:
         """For each piece, the motions' penalty, and the same if they were held in full."""
-        mesh, kernels, (count, components, _) = (
-            self._geometry.mesh,
-            hold.term.kernels,
-            self._motions.shape,
-        )
+        mesh = self._geometry.mesh
+        kernels = hold.term.kernels
+        count, components, _ = self._motions.shape
         steps = kernels.moment_points[index_box([kernels.spec.points] * kernels.dim)] - 0.5
         keys = self._operator.supports[hold.term].keys()
         grams = np.zeros((self._pieces.count, 2, count, count))

@@ -65,11 +65,9 @@ class NitscheBound:
         near, grams = mesh.partition.deal_rows(mesh.team, self._keys, self._own, layers=1)
         is_cut, self._lent = mesh.near_cut.contains(ends), np.zeros(self._own.shape)
         for face, members in groups(faces):
-            shift, cut, whole = (
-                self._shift(face),
-                members[is_cut[members]],
-                members[~is_cut[members]],
-            )
+            shift = self._shift(face)
+            cut = members[is_cut[members]]
+            whole = members[~is_cut[members]]
             volumes = self._means[rows[whole], None, None] * mesh.grid.spacing.prod()
             self._lent[self._slots[rows[whole]]] += volumes * (shift @ shift.T)
             for some in (cut[part] for part in chunks(len(cut), size * size)):

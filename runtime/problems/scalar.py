@@ -37,10 +37,8 @@ class ScalarOperator(DomainOperator):
         data, whatever its condition; parts that it leaves out get 0.
         """
         with self.team.together():
-            sources, data = (
-                self._functions(f, "f"),
-                BoundaryData(self._boundary, g, self._functions),
-            )
+            sources = self._functions(f, "f")
+            data = BoundaryData(self._boundary, g, self._functions)
 
         def on_boundary(rule: SurfaceRule, rows: Array) -> tuple[Array, Array | None]:
             (given,), dirichlet = data(rule), self._boundary.is_dirichlet(rule)

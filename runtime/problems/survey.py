@@ -84,10 +84,8 @@ class Survey:
         volumes, areas = moments.sum(axis=1), surface.cell_sums(surface.weights)
         table = np.empty(len(volumes), PART)
         table["cell"], table["number"] = self._keys[parts.index], parts.numbers
-        table["size"], table["area"] = (
-            volumes / spacing.prod(),
-            areas * spacing.min() / spacing.prod(),
-        )
+        table["size"] = volumes / spacing.prod()
+        table["area"] = areas * spacing.min() / spacing.prod()
         table["bounded"] = np.diff(surface.offsets) > 0
         if cutter.wall_count:
             areas = surface.cell_sums(surface.weights * (surface.leaves[:, 1] >= cutter.wall_count))

@@ -36,20 +36,16 @@ def _matrices(operator: MatrixFree, halo: Halo, interior: Intervals) -> Iterator
     couples = [(i, j) for i in range(unknowns.components) for j in range(i + 1)]
     cells, entries = interior | mesh.cut, CellEntries(operator, sides=False)
     for keys in map(cells.keys, chunks(cells.size, len(couples) * kernels.cell_nodes**2 // 4)):
-        indices, values = (
-            unknowns.indices(halo.nodes, keys),
-            entries.of(keys, all_pairs(n), couples),
-        )
+        indices = unknowns.indices(halo.nodes, keys)
+        values = entries.of(keys, all_pairs(n), couples)
         for (i, j), some in zip(couples, values.transpose(1, 0, 2), strict=True):
             matrices = pairs_to_matrices(some, [n] * kernels.dim)
             yield indices + i * stride, indices + j * stride, matrices
             if i != j:
                 yield indices + j * stride, indices + i * stride, matrices.transpose(0, 2, 1)
     for ghost, data in zip(operator.form.ghost, operator.face_data, strict=True):
-        pairs, tables = (
-            mesh.face_pairs(ghost.axis),
-            ghost.tables((ghost.rows.T @ ghost.rows)[..., None]),
-        )
+        pairs = mesh.face_pairs(ghost.axis)
+        tables = ghost.tables((ghost.rows.T @ ghost.rows)[..., None])
         shape = [len(table) for table in tables]
         for part in chunks(len(pairs), kernels.cell_nodes**2):
             pattern = Pattern(np.ones((1, 1)) if data is None else data[part], tables)

@@ -49,10 +49,8 @@ def coarsen(fine: MatrixFree, families: Families) -> MatrixFree:
     if old.whole.width:
         coarse.write(form.whole, *summed(old.whole, fine.mesh.interior - whole))
     if old.modes and form.modes:
-        weights, (keys, sums) = (
-            _LEAST_COVERAGE * strengths[:, None],
-            summed(old.modes, fine.mesh.cut),
-        )
+        weights = _LEAST_COVERAGE * strengths[:, None]
+        keys, sums = summed(old.modes, fine.mesh.cut)
         weights[mesh.cut.position(keys)] += sums
         coarse.write(form.modes, mesh.cut.keys(), weights)
     return coarse
@@ -74,11 +72,9 @@ def _coverage(fine: MatrixFree, families: Families, axis: int, strengths: Array)
     """Moments of the fine ghost faces that lie in each of this rank's coarse ones."""
     mesh, kernels, factors = families.coarse, fine.form.kernels, families.factors
     whole = tensor_product([kernels.line_moments] * (kernels.dim - 1))
-    pairs, data, along = (
-        fine.mesh.face_pairs(axis),
-        fine.face_data[axis],
-        np.arange(kernels.dim) != axis,
-    )
+    pairs = fine.mesh.face_pairs(axis)
+    data = fine.face_data[axis]
+    along = np.arange(kernels.dim) != axis
     parents = families.parents(pairs.T).T
     crossing = np.flatnonzero(parents[:, 0] != parents[:, 1])
     moments = np.empty((len(crossing), len(whole)))
@@ -104,10 +100,8 @@ def _sum_over_children(
     """This rank's coarse cells, with the data that every rank's `cells` give them."""
     keys, mesh = cells.keys(), families.coarse
     parents = families.parents(keys)
-    keys, (distinct, rows) = (
-        keys[parents >= 0],
-        np.unique(parents[parents >= 0], return_inverse=True),
-    )
+    keys = keys[parents >= 0]
+    distinct, rows = np.unique(parents[parents >= 0], return_inverse=True)
     sums, children = np.zeros((len(distinct), term.width)), families.children(keys)
     # Copies of one cell go in separate groups, since they may have the same parent.
     for label, alike in groups(children + 8 * (keys // families.fine.lattice.sheet)):

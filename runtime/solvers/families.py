@@ -63,7 +63,7 @@ class Families:
     def children(self, cells: Array) -> Array:
         """Which child of its parent each cell is, with a bit an axis."""
         indices = self.fine.lattice.indices(cells)
-        return sum((indices[:, a] & f - 1) << a for a, f in enumerate(self.factors.tolist()))
+        return np.sum([(indices[:, a] & f - 1) << a for a, f in enumerate(self.factors)], axis=0)
 
     def _places(self, cells: Array) -> Array:
         return self._lattice.keys(self.fine.lattice.indices(cells) >> self.factors - 1)

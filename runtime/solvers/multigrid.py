@@ -86,10 +86,8 @@ class Multigrid(LinearOperator):
         else:
             self._start(u, r, depth + 1)
             level.coarse.residual(level.coarse_b, r, u)
-            r[:], first = (
-                level.coarse_b,
-                math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b)),
-            )
+            r[:] = level.coarse_b
+            first = math.sqrt(level.coarse.dot(level.coarse_b, level.coarse_b))
             steps = cg_steps(level.coarse, partial(self._cycle, depth=depth + 1), u, r)
             for residual in islice(steps, _START_STEPS):
                 if residual <= first * _START_REDUCTION:

@@ -79,11 +79,9 @@ class _CellTransfer:
 
     def __init__(self, fine: Unknowns, coarse: Unknowns, families: Families) -> None:
         mesh, kernels = fine.mesh, fine.kernels
-        self._loops, self._components, keys = (
-            kernels.loops,
-            fine.components,
-            mesh.active.keys(),
-        )
+        self._loops = kernels.loops
+        self._components = fine.components
+        keys = mesh.active.keys()
         parents = families.parents(keys)
         orphans, keys, parents = keys[parents < 0], keys[parents >= 0], parents[parents >= 0]
         groups = coarse.mesh.partition.ask(mesh.team, coarse.mesh.sharing.groups_of, 0, parents)

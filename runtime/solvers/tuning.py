@@ -24,11 +24,9 @@ def is_large(operator: MatrixFree) -> bool:
 
 def smoothing(operator: MatrixFree, depth: int) -> tuple[int, bool]:
     """A level's steps, and whether it solves strips along the boundary in place of blocks."""
-    dim, degree, is_papers = (
-        operator.mesh.grid.dim,
-        operator.unknowns.degree,
-        not operator.form.modes,
-    )
+    dim = operator.mesh.grid.dim
+    degree = operator.unknowns.degree
+    is_papers = not operator.form.modes
     steps = STEPS[dim][is_papers][degree - 1]
     if dim == 2:
         return steps, degree > _MOST_BLOCKS_DEGREE_IN_2D[is_papers]

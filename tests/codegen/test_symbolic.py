@@ -33,11 +33,9 @@ def test_ghost_matrix_is_that_of_deal_ii():
 
 @pytest.mark.parametrize("k", range(1, 9))
 def test_matrices_are_exact_and_agree_with_quadrature(k):
-    mass, stiffness, jumps = (
-        symbolic.mass_matrix(k),
-        symbolic.stiffness_matrix(k),
-        symbolic.jump_matrix(k),
-    )
+    mass = symbolic.mass_matrix(k)
+    stiffness = symbolic.stiffness_matrix(k)
+    jumps = symbolic.jump_matrix(k)
     assert any(m.has(sympy.Float) for m in (mass, stiffness, jumps)) == (k > 6)
     assert abs(sympy.N(sum(mass) - 1, 60)) < 1e-47
     points, weights = plain.gauss([0], [1], k + 1)

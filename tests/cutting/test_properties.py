@@ -70,10 +70,8 @@ def test_polynomials_are_reproduced_by_a_definite_matrix(d, seed, operator):
     """A part that was split or left unlinked by mistake would lose its flux, and show here."""
     rng = np.random.default_rng([d, seed, 1])
     k = int(rng.integers(1, 5 if d == 2 else 3))
-    A, slope = (
-        walled(d, 32 if d == 2 else 12, random_domain(rng, d), k, operator),
-        rng.normal(size=d) / d,
-    )
+    A = walled(d, 32 if d == 2 else 12, random_domain(rng, d), k, operator)
+    slope = rng.normal(size=d) / d
 
     def power(p):
         return lambda *x: (0.3 + sum(a * b for a, b in zip(slope, x, strict=True))) ** max(p, 0)

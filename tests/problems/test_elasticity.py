@@ -188,10 +188,8 @@ def test_a_turned_bar_pressed_between_sliding_walls_has_uniaxial_stress(dim, pla
 def test_the_order_is_one_more_than_the_degree(dim, degree, cells):
     waves = "sin(2*x + 1)*cos(y)", "cos(x - 2*y)", "sin(x + z)*y"
     exact, force, traction, _ = manufactured(*waves[:dim])
-    ball, errors = (
-        gc.Ball((0.02, -0.03, 0.01)[:dim], 0.9) - gc.Ball([0] * dim, 0.4, name="hole"),
-        [],
-    )
+    ball = gc.Ball((0.02, -0.03, 0.01)[:dim], 0.9) - gc.Ball([0] * dim, 0.4, name="hole")
+    errors = []
     for n in (cells, 2 * cells):
         S = elastic(cube(dim, n), ball, degree, boundary={"rest": FIXED, "hole": gc.Neumann()})
         u = gc.solve(S, S.rhs(force, {"rest": exact, "hole": traction}), 1e-11).u

@@ -175,10 +175,8 @@ def test_a_huge_grid_is_refused(radius):
 
 @pytest.mark.parametrize("domain", [Ball((0, 0, 0), 0.01), LevelSet("x^2 + y^2 + z^2 < 0.01^2")])
 def test_a_small_ball_in_a_large_grid_holds_only_its_cells(domain):
-    large, small = (
-        CutOperator(cube(3, 1024), domain, 2),
-        CutOperator(cube(3, 16, 1 / 64), domain, 2),
-    )
+    large = CutOperator(cube(3, 1024), domain, 2)
+    small = CutOperator(cube(3, 16, 1 / 64), domain, 2)
     assert (large.n_dofs, large.nbytes) == (small.n_dofs, small.nbytes)
 
 

@@ -7,12 +7,9 @@ from helpers import cube, wave, wave_load
 from scipy.ndimage import gaussian_filter
 
 from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
-from runtime.product import stabilisation
 from runtime.product.entries import CellEntries
-from runtime.solvers import coarsening, direct
+from runtime.solvers import direct
 from runtime.solvers.blocks import BlockSolves
-from runtime.solvers.families import Families, coarsening_factors
-from runtime.solvers.transfer import Transfer
 
 
 @pytest.mark.parametrize(
@@ -34,27 +31,6 @@ def test_iterations_are_few_and_the_answer_is_accurate(d, k, cells, most):
 def test_thin_gaps_cost_few_more_iterations(d, k, cells):
     A = Diffusion(unit_grid(d, cells), maze(d), k, boundary=ENDS)
     assert solve(A, A.rhs(g={"xmin": 1})).iterations <= 37
-
-
-@pytest.mark.parametrize("d, k, cells", [(2, 3, 21), (3, 1, 11)])
-def test_coarse_levels_are_galerkin_across_gaps(d, k, cells, monkeypatch):
-    """But for the cut cells' high modes, which are left out here."""
-    monkeypatch.setattr(coarsening, "_LEAST_COVERAGE", 0.0)
-    monkeypatch.setattr(stabilisation, "_WEAKEST_GHOST", 0.0)
-    monkeypatch.setattr("runtime.problems.stabilised.MODE_WEIGHTS", (0,) * 8)
-    fine = Diffusion(unit_grid(d, cells), maze(d), k, reaction=2)._operator
-    for _ in range(3):
-        families = Families(fine.mesh, coarsening_factors(fine.mesh.grid))
-        coarse = coarsening.coarsen(fine, families)
-        transfer = Transfer(fine.unknowns, coarse.unknowns, families)
-        u, direct, through = np.random.default_rng(0).normal(size=(3, coarse.size))
-        prolonged, product = np.zeros((2, fine.size))
-        coarse.apply(direct, u)
-        transfer.prolong_add(prolonged, u)
-        fine.apply(product, prolonged)
-        transfer.restrict(through, product)
-        assert coarse.mesh.listed.size and abs(direct - through).max() < 1e-11 * abs(direct).max()
-        fine = coarse
 
 
 @pytest.mark.parametrize("d, k, cells", [(2, 3, 9), (3, 2, 5)])

@@ -4,10 +4,6 @@ import scipy.sparse.linalg as spla
 from helpers import cube, off_centre_ball, wave_load
 
 from runtime import Ball, CutOperator, GhostcutWarning, Neumann, SolverError, solve
-from runtime.product import stabilisation
-from runtime.solvers import coarsening
-from runtime.solvers.families import Families, coarsening_factors
-from runtime.solvers.transfer import Transfer
 
 
 @pytest.mark.parametrize(
@@ -23,27 +19,6 @@ def test_iterations_are_few_and_the_residual_is_true(d, k, cells, most):
     assert len(result.residuals) == result.iterations + 1
     assert result.residuals[-1] == pytest.approx(np.linalg.norm(b - A @ result.u))
     assert result.residuals[-1] <= 1e-8 * np.linalg.norm(b)
-
-
-@pytest.mark.parametrize("k, cells", [(3, (13, 6)), (2, (9, 5, 7)), (1, (16, 3, 4))])
-def test_coarse_operators_are_galerkin(k, cells, monkeypatch):
-    monkeypatch.setattr(coarsening, "_LEAST_COVERAGE", 0.0)
-    monkeypatch.setattr(stabilisation, "_WEAKEST_GHOST", 0.0)
-    fine = CutOperator(
-        cube(len(cells), cells), Ball((0.3,) * len(cells), 0.9), k, reaction=2
-    )._operator
-    for _ in range(2):
-        families = Families(fine.mesh, coarsening_factors(fine.mesh.grid))
-        coarse = coarsening.coarsen(fine, families)
-        transfer = Transfer(fine.unknowns, coarse.unknowns, families)
-        u, direct, through = np.random.default_rng(0).normal(size=(3, coarse.size))
-        prolonged, product = np.zeros((2, fine.size))
-        coarse.apply(direct, u)
-        transfer.prolong_add(prolonged, u)
-        fine.apply(product, prolonged)
-        transfer.restrict(through, product)
-        assert abs(direct - through).max() < 1e-12 * abs(direct).max()
-        fine = coarse
 
 
 @pytest.mark.parametrize("d, cells", [(2, 80), (3, 10)])

@@ -111,10 +111,8 @@ class Bins:
         offsets = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
         distinct = cells[order[offsets[:-1]]]
         for part in self.batches(distinct, 16):
-            work, members = (
-                self.cut(distinct[part]),
-                order[offsets[part.start] : offsets[part.stop]],
-            )
+            work = self.cut(distinct[part])
+            members = order[offsets[part.start] : offsets[part.stop]]
             held = self.lattice.keys(distinct[part])[work.results("PARTS", "cell")[0]]
             firsts, stops = (np.searchsorted(held, keys[members] + step) for step in (0, 1))
             points = np.ascontiguousarray(positions[members] - cells[members], float)

@@ -45,11 +45,9 @@ def contacts_of(shells: Shells, rounding: float) -> Contacts:
             "save it with fewer triangles",
         )
         room = count
-        pairs, kinds, lengths = (
-            np.empty((room, 2), np.int32),
-            np.empty(room, np.int8),
-            np.empty(room),
-        )
+        pairs = np.empty((room, 2), np.int32)
+        kinds = np.empty(room, np.int8)
+        lengths = np.empty(room)
         count = call("find_contacts", *surface, rounding, budget, room, pairs, kinds, lengths)
     found = slice(max(count, 0))
     return Contacts(
