@@ -10,7 +10,10 @@ from hard_cases import curved, planar
 from helpers import cube, off_centre_ball
 
 from codegen import available_isas
+from codegen.isa import ISAS
 from runtime import Box, CutOperator, Diffusion, GhostcutWarning, LevelSet, solve
+from runtime.base.calls import Struct
+from runtime.base.loops import loops_for
 
 
 @pytest.mark.parametrize("isa", available_isas())
@@ -34,17 +37,37 @@ def test_a_plane_is_solved_exactly_on_split_cells(d, k, cells, isa):
 
 
 @pytest.mark.parametrize("isa", available_isas())
-def test_blocks_are_solved_in_every_precision(isa):
-    """The thinner a sheet, the worse its blocks' condition, and the more bits they need."""
-    sizes = set()
-    for thickness in (0.3, 1e-2, 1e-4):
-        sheet = Box((0.03, 0.03, 0.43), (0.97, 0.97, 0.43 + thickness))
-        A = Diffusion(unit_grid(3, 9), sheet, 2, isa=isa)
-        assert A.l2_error(solve(A, A.rhs(0, "x - y"), 1e-12).u, "x - y") < 1e-7 * A.volume**0.5
-        sizes |= {
-            int(batch[0]) for _, batch in A.preconditioner()._levels[0].smoother._exact._factors
-        }
-    assert sizes == {2, 4, 8}
+@pytest.mark.parametrize("condition, size", [(1e2, 2), (1e9, 4), (1e14, 8)])
+def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
+    loops, rng, (count, n) = loops_for(ISAS[isa]), np.random.default_rng(0), (11, 27)
+    bases = np.linalg.qr(rng.normal(size=(count, n, n)))[0]
+    matrices = bases * np.geomspace(1, 1 / condition, n) @ bases.swapaxes(1, 2)
+    entries = np.ascontiguousarray(matrices[:, *np.tril_indices(n)])
+    blocks = Struct(
+        loops,
+        "block_list",
+        size=n,
+        dim=1,
+        pairs=entries.shape[1],
+        couples=1,
+        entries=entries,
+        where=np.arange(entries.shape[1], dtype=np.int32),
+        offsets=np.arange(count + 1),
+        givers=np.arange(count),
+        places=np.ones(count, np.int64),
+        indices=np.arange(count * n, dtype=np.int32),
+        diagonal=np.einsum("nii->ni", matrices).copy(),
+        damping=np.ones(count * n),
+        shifts=np.zeros(count),
+    )
+    factors = np.empty(loops.call("factor_bytes", n, count), np.uint8)
+    work = np.empty(loops.call("work_bytes", n, entries.shape[1]), np.uint8)
+    factors = factors[: loops.call("factorise_blocks", blocks.pointer, count, factors, work)].copy()
+    x, found = rng.normal(size=(count, n, 1)), np.zeros((count, n, 1))
+    work = np.empty(loops.call("work_bytes", n, 0), np.uint8)
+    loops.call("solve_blocks", n, count, factors, 1.0, matrices @ x, found, work)
+    errors, energies = ((v.swapaxes(1, 2) @ matrices @ v) for v in (found - x, x))
+    assert factors[0] == size and (errors < 0.1 * energies).all()
 
 
 @pytest.mark.parametrize("d", [2, 3])

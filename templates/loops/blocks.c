@@ -148,7 +148,7 @@ static int pack(const vec *a, int64_t n, int64_t pitch, int live, vec *scale, ui
   double worst = 0.0;
   for (int lane = 0; lane < LANES; ++lane) worst = fmax(worst, sqrt(error[lane]));
   if (worst < MOST_ROUNDING) return pack_rows(a, n, pitch, scale, 2, out), 2;
-  if (worst < 512 * MOST_ROUNDING) return pack_rows(a, n, pitch, scale, 4, out), 4;
+  if (worst < 32 * MOST_ROUNDING) return pack_rows(a, n, pitch, scale, 4, out), 4;
   return pack_rows(a, n, pitch, scale, 8, out), 8;
 }
 
