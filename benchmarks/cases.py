@@ -1,5 +1,6 @@
 """The problems that are measured."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import or_
@@ -38,7 +39,9 @@ class Case:
         return reduce(or_, balls[: self.balls])
 
     def operator(self, **options: Any) -> CutOperator:
-        return CutOperator(self.grid, self.domain, self.degree, **options)
+        with warnings.catch_warnings():  # some of the 25 balls nearly touch
+            warnings.filterwarnings("ignore", "CutOperator joins")
+            return CutOperator(self.grid, self.domain, self.degree, **options)
 
     def diffusion(self, **options: Any) -> Any:
         from runtime import Diffusion  # this file is also read by commits that lack it

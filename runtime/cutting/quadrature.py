@@ -132,7 +132,7 @@ def _new_lists() -> Any:
 
 def _cut(settings: Struct, pieces: Struct, first: int, queries: Any, lists: Any) -> int:
     arguments = settings.pointer, pieces.pointer, first, _POINTS_AT_ONCE, queries, lists
-    if (stop := support().call("cut_cells", *arguments)) < 0:
+    if (stop := support().call("cut_pieces", *arguments)) < 0:
         raise MemoryError("out of memory for a cut cell's quadrature: lower `quadrature`")
     return stop
 

@@ -199,8 +199,8 @@ static __attribute__((noinline)) int64_t add_cells(Context *context, const piece
   return first;
 }
 
-int64_t cut_cells(const rule_settings *settings, const piece_list *pieces, int64_t first,
-                  int64_t enough, const query_list *queries, cut_lists *out) {
+int64_t cut_pieces(const rule_settings *settings, const piece_list *pieces, int64_t first,
+                   int64_t enough, const query_list *queries, cut_lists *out) {
   Context *const volatile context = calloc(1, sizeof(Context));
   if (!context) return -1;
   context->settings = settings;

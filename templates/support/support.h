@@ -72,8 +72,8 @@ typedef struct {
 
 /* Cut the cells of pieces first, first + 1, ... until there are `enough` points, or only answer
  * the `queries` unless they are NULL. Returns the first piece not done, or -1 when out of memory. */
-int64_t cut_cells(const rule_settings *settings, const piece_list *pieces, int64_t first,
-                  int64_t enough, const query_list *queries, cut_lists *out);
+int64_t cut_pieces(const rule_settings *settings, const piece_list *pieces, int64_t first,
+                   int64_t enough, const query_list *queries, cut_lists *out);
 void free_lists(cut_lists *out);
 
 /* From columns to `order` points each, by a rule on [0, 1]. */
