@@ -70,11 +70,19 @@ def test_threads_can_solve_on_one_operator(operator):
         assert A.l2_error(u, c) < 1e-7
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("operator", [CutOperator, Diffusion])
-def test_a_plate_with_many_holes_at_degree_six(operator):
-    A = operator(unit_grid(2, 256), LevelSet("cos(24 pi x) + cos(24 pi y) > -1"), 6)
-    assert solve(A, A.rhs(1), 1e-6).converged
+def test_a_plate_with_many_holes_is_factorised_in_bounded_tiles(monkeypatch):
+    sizes = []
+
+    def factors(matrix, shift):
+        sizes.append(matrix.shape[0])
+        return direct.Factors(matrix, shift)
+
+    monkeypatch.setattr("runtime.solvers.strips._MOST_UNKNOWNS", 8000)
+    monkeypatch.setattr("runtime.solvers.strips.Factors", factors)
+    A = CutOperator(unit_grid(2, 64), LevelSet("cos(6 pi x) + cos(6 pi y) > -1"), 6)
+    result = solve(A, A.rhs(1), 1e-6)
+    assert result.converged and result.iterations <= 25
+    assert len(sizes) > 1 and max(sizes) < 1.5 * 8000  # with the overlap
 
 
 @pytest.mark.slow
