@@ -72,6 +72,7 @@ def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
 
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("kind", [planar, curved])
+@pytest.mark.filterwarnings("ignore:CutOperator joins")  # the saddle's halves only touch
 def test_hard_shapes_are_measured(d, kind):
     for domain, volume, _ in kind(d).values():
         assert CutOperator(cube(d, 8), domain, 1, isa="portable").volume == pytest.approx(volume)

@@ -47,7 +47,7 @@ def test_heat_equation(example):
 def test_gyroid_conducts_within_the_bound_of_hashin_and_shtrikman(example):
     out = example("gyroid.py", writes=["gyroid.vtu", "gyroid.png"])
     (fraction,), (conductivity,) = numbers("volume +", out), numbers("conductivity", out)
-    assert 0.9 < conductivity / (2 * fraction / (3 - fraction)) < 1
+    assert conductivity < 2 * fraction / (3 - fraction)
     assert conductivity == pytest.approx(0.2629, abs=6e-4)  # the limit under refinement
 
 

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from functools import partial
 from math import pi
 
 import numpy as np
@@ -85,7 +86,9 @@ def test_it_fails_in_one_line(change, cause, capsys):
 def test_progress_shows_on_a_terminal_and_ctrl_c_stops():
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "runtime", *BALL, "--cells", "128"]
-    with subprocess.Popen(command, cwd=ROOT, stderr=theirs) as process:
+    # A shell's background jobs inherit an ignored SIGINT.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=ROOT, stderr=theirs, preexec_fn=listen) as process:
         try:
             assert select.select([ours], [], [], 200)[0]
             assert os.read(ours, 1000).startswith(b"\rghostcut")

@@ -87,8 +87,10 @@ def test_the_latest_mark_carries_the_condition():
     box = box.mark("load", beyond(2, 0, 0.6))
     conditions = {"box": Dirichlet(), "right": Dirichlet(), "load": Neumann()}
     A = CutOperator(cube(2, 6), box, 2, boundary=conditions)
-    g = {"box": "x^2", "box.xmax": 99, "right": "x^2", "load": 1.2}
+    g = {"box": "x^2", "right": "x^2", "load": 1.2}
     assert A.l2_error(solve(A, A.rhs(-2, g), rtol=1e-12).u, "x^2") < 1e-9
+    with pytest.raises(ValueError, match="no area of its own"):
+        A.rhs(-2, g | {"box.xmax": 99})
 
 
 def test_bad_marks_are_named():

@@ -25,6 +25,7 @@ from runtime.parallel.team import Team
         (2, LevelSet(-1), 1e-12),
     ],
 )
+@pytest.mark.filterwarnings("ignore:CutOperator joins")  # nothing is solved
 def test_vtk_reads_back_the_shape_and_the_field(d, domain, tolerance, tmp_path):
     A = CutOperator(cube(d, 8), domain, 3)
     path = write_vtu(tmp_path / "u.vtu", A, u=A.interpolate(quadratic), **{"<é>": A.points[:, 0]})

@@ -38,7 +38,7 @@ for size in (0, 100):
 everywhere(ValueError, "NaN at", CutOperator, grid, LevelSet("sqrt(x + y + 1.7) - 1"), 1, comm=comm)
 everywhere(ValueError, "empty", CutOperator, grid, Ball((5, 5), 1), 1, comm=comm)
 everywhere(ValueError, "degree 0", CutOperator, grid, ball, int(not odd_one), comm=comm)
-everywhere(ValueError, "different degree", CutOperator, grid, ball, 1 + odd_one, comm=comm)
+everywhere(ValueError, "different.*degree", CutOperator, grid, ball, 1 + odd_one, comm=comm)
 everywhere(ValueError, "different grid", CutOperator, cube(2, 16 + odd_one), ball, 1, comm=comm)
 everywhere(
     ValueError, "different nitsche", CutOperator, grid, ball, 1, nitsche=9 + odd_one, comm=comm

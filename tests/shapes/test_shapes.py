@@ -154,7 +154,7 @@ def test_report_and_repr():
     assert report.smallest_cut == pytest.approx(0.1)
     assert [(p.n_cells, p.n_interior_cells) for p in report.pieces] == [(16, 4), (1, 0)]
     assert "1 with no whole cell, as at (0.875, 0.875)" in str(report)
-    assert "Q2 on 8×8 cells: 90 unknowns" in repr(A)
+    assert "Q2 on 8x8 cells: 90 unknowns" in repr(A)
 
 
 @pytest.mark.parametrize(
