@@ -32,7 +32,8 @@ def locking(full: bool) -> Iterator[Row]:
         errors = {"interpolant": A.l2_error(A.interpolate(wave), wave)}
         # The paper's operator takes minutes to solve in 3D above degree 4.
         for each in [A, case.operator()] if dim == 2 or degree <= 4 else [A]:
-            errors[type(each).__name__] = each.l2_error(solve(each, wave_load(each), 1e-12).u, wave)
+            u = solve(each, wave_load(each), 1e-12 if each is A else 1e-11).u
+            errors[type(each).__name__] = each.l2_error(u, wave)
         yield row | errors
 
 
