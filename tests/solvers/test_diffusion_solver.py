@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
 from runtime.product.entries import CellEntries
-from runtime.solvers import direct
+from runtime.solvers import direct, tuning
 from runtime.solvers.blocks import BlockSolves
 
 
@@ -68,6 +68,14 @@ def test_threads_can_solve_on_one_operator(operator):
         found = list(pool.map(lambda c: solve(A, A.rhs(g=c), 1e-11).u, range(1, 9)))
     for c, u in enumerate(found, 1):
         assert A.l2_error(u, c) < 1e-7
+
+
+@pytest.mark.parametrize("k", [5, 6])
+def test_the_stabilisation_does_not_fade_on_deep_levels(k, monkeypatch):
+    monkeypatch.setitem(tuning.DIRECT_UNKNOWNS, 2, (0, 0))
+    A = Diffusion(cube(2, 128, 1.05), Ball((0.021, -0.033), 0.97), k)
+    result = solve(A, wave_load(A), 1e-10)
+    assert result.iterations <= 25 and A.l2_error(result.u, wave) < 1e-8
 
 
 def test_a_plate_with_many_holes_is_factorised_in_bounded_tiles(monkeypatch):
