@@ -13,9 +13,10 @@ from ..base.native import Kernels
 from .laplace import laplace_tensor
 from .terms import Pattern, by_component, for_each_component, outer_table
 
-# On coarse levels the higher jumps and modes fade, until a sliver is singular to rounding. So this
-# share of them remains. The paper's jumps start far heavier than the others.
-_WEAKEST_JUMPS, _WEAKEST_PAPERS_JUMPS, _WEAKEST_MODES = 1e-3, 1e-8, 1e-2
+# On coarse levels the higher jumps and modes fade, until a sliver is singular to rounding. So a
+# share of them remains, which grows with depth: on the first levels it would cost iterations.
+_JUMP_SHARES, _MODE_SHARES = (1e-8, 1e-6, 1e-4, 1e-3), (1e-6, 1e-4, 1e-2)
+_PAPERS_JUMP_SHARES = (1e-8,)  # these start far heavier
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +30,14 @@ class GhostFaces:
     axis: int
     rows: Array  # R, on the nodes of two cells; its rows are even and odd in turn
     finest: Array  # R on the finest level
-    weakest: float
+    shares: tuple[float, ...]  # for the next levels; the last holds for all below
     partial: bool = False
 
     @staticmethod
     def across(kernels: Kernels, spacing: Array, rows: Array, weight: float) -> list["GhostFaces"]:
-        weakest = _WEAKEST_JUMPS if rows is kernels.energy_jumps else _WEAKEST_PAPERS_JUMPS
+        shares = _JUMP_SHARES if rows is kernels.energy_jumps else _PAPERS_JUMP_SHARES
         scaled = [rows * (weight * spacing.prod() / h**2) ** 0.5 for h in spacing]
-        return [GhostFaces(kernels, axis, some, some, weakest) for axis, some in enumerate(scaled)]
+        return [GhostFaces(kernels, axis, some, some, shares) for axis, some in enumerate(scaled)]
 
     @cached_property
     def factors(self) -> Array:
@@ -71,12 +72,12 @@ class GhostFaces:
         rows, kink = self.rows @ halves * (factors.prod() / f) ** 0.5, np.r_[np.zeros(k), nodes]
         if self.finest.any():
             growth = np.linalg.norm(rows @ kink) / np.linalg.norm(self.finest @ kink)
-            floor = self.weakest**0.5 * growth * self.finest
+            floor = self.shares[0] ** 0.5 * growth * self.finest
             for parity in range(min(k, 2)):
                 both = np.r_[rows[parity::2], floor[parity::2]]
                 _, sizes, directions = np.linalg.svd(both, full_matrices=False)
                 rows[parity::2] = (sizes[:, None] * directions)[: len(both) // 2]
-        return replace(self, rows=rows, partial=True)
+        return replace(self, rows=rows, shares=self.shares[1:] or self.shares, partial=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,8 @@ class HighModes:
     kernels: Kernels
     factors: Array
     components: int
-    least: Array  # for the factors of coarser levels
+    unfaded: Array  # the factors, were this the finest level
+    shares: tuple[float, ...]  # as for the faces
     width = 1
 
     @staticmethod
@@ -97,7 +99,7 @@ class HighModes:
         m = np.arange(kernels.spec.nodes)
         stiffness = laplace_tensor(spacing, weight, 0.0, 1 / (2 * m + 1), 2.0 * m * (m + 1))
         high = index_box([len(m)] * kernels.dim).sum(axis=1) > kernels.degree
-        return HighModes(kernels, stiffness * high, components, _WEAKEST_MODES * stiffness * high)
+        return HighModes(kernels, stiffness * high, components, stiffness * high, _MODE_SHARES)
 
     def run(self, rows: Array, data: Array, stride: int, u: Array, w: Array) -> None:
         for pair in by_component(stride, u, w):
@@ -115,9 +117,9 @@ class HighModes:
             forth @ lagrange_values(nodes, nodes / f) @ np.linalg.inv(forth) for f in factors
         ]
         costs = apply_tensor(self.factors[None], [matrix.T**2 for matrix in on_child])[0]
-        least = self.least * factors.prod() / factors.max() ** 2  # as a stiffness grows
-        costs = np.where(self.factors > 0, np.maximum(costs, least), 0.0)
-        return replace(self, factors=costs, least=least)
+        unfaded = self.unfaded * factors.prod() / factors.max() ** 2  # as a stiffness grows
+        costs = np.where(self.factors > 0, np.maximum(costs, self.shares[0] * unfaded), 0.0)
+        return replace(self, factors=costs, unfaded=unfaded, shares=self.shares[1:] or self.shares)
 
     def on_parent(self, data: Array, child: Array, factors: Array) -> Array:
         return data

@@ -8,7 +8,7 @@ DIRECT_UNKNOWNS = {2: (2_500, 10_000), 3: (800, 2_000)}
 # Chebyshev steps on the finest level, by degree.
 STEPS = {
     2: ((2, 2, 3, 2, 2, 2, 2, 2), (2,) * 8),
-    3: ((2, 2, 3, 4, 6, 6, 8, 8), (2, 3, 3, 6, 10, 10, 10, 10)),
+    3: ((2, 2, 3, 4, 6, 10, 10, 10), (2, 3, 3, 6, 10, 10, 10, 10)),
 }
 # Coarse levels smooth less well at high degree. In 3D they cost a quarter each, and repay more
 # steps: this share more for each of the first three.

@@ -16,8 +16,8 @@ from runtime.solvers.transfer import Transfer
 @pytest.fixture(autouse=True)
 def without_those(monkeypatch):
     monkeypatch.setattr(coarsening, "_LEAST_COVERAGE", 0.0)
-    monkeypatch.setattr(stabilisation, "_WEAKEST_JUMPS", 0.0)
-    monkeypatch.setattr(stabilisation, "_WEAKEST_PAPERS_JUMPS", 0.0)
+    monkeypatch.setattr(stabilisation, "_JUMP_SHARES", (0.0,))
+    monkeypatch.setattr(stabilisation, "_PAPERS_JUMP_SHARES", (0.0,))
     monkeypatch.setattr(stabilised, "MODE_WEIGHTS", (0,) * 8)
 
 
