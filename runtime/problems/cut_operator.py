@@ -15,7 +15,7 @@ from ..cutting.rules import SurfaceRule
 from ..product.form import Form
 from ..product.laplace import CutLaplace, WholeLaplace
 from ..product.matrixfree import MatrixFree
-from ..product.stabilisation import GhostFaces
+from ..product.stabilisation import PAPERS_JUMP_SHARES, GhostFaces
 from ..shapes.domain import Domain
 from ..space.unknowns import Unknowns
 from .boundary import Condition, checked_conditions
@@ -72,7 +72,11 @@ class CutOperator(ScalarOperator):
             self._boundary, kernels, self.team, self._quadrature, self._integrate, 1, split=False
         )
         ghost = GhostFaces.across(
-            kernels, spacing, kernels.jumps, self._kappa * given["ghost_penalty"]
+            kernels,
+            spacing,
+            kernels.jumps,
+            self._kappa * given["ghost_penalty"],
+            PAPERS_JUMP_SHARES,
         )
         form = Form(
             kernels, WholeLaplace(kernels, spacing, self._kappa, self._reaction), self._cut, ghost

@@ -9,7 +9,7 @@ from ..base.intervals import Intervals
 from ..base.native import Kernels
 from ..product.form import Form
 from ..product.matrixfree import MatrixFree
-from ..product.stabilisation import GhostFaces, HighModes
+from ..product.stabilisation import JUMP_SHARES, GhostFaces, HighModes
 from ..product.terms import Term, WholeTerm
 from ..space.unknowns import Unknowns
 from .nitsche import NitscheBound
@@ -65,7 +65,7 @@ class Stabilised:
         mesh, kernels, k = self._survey.mesh, self._kernels, self._kernels.degree
         g = self._modulus * FACE_WEIGHTS[k - 1]
         q = self._modulus * MODE_WEIGHTS[k - 1]
-        ghost = GhostFaces.across(kernels, self._spacing, kernels.energy_jumps, g)
+        ghost = GhostFaces.across(kernels, self._spacing, kernels.energy_jumps, g, JUMP_SHARES)
         modes = HighModes.above_degree(kernels, self._spacing, q, components)
         form = Form(kernels, whole, cut, ghost, modes, [term for term, _ in boundary], isotropic)
         weights = [

@@ -15,8 +15,8 @@ from .terms import Pattern, by_component, for_each_component, outer_table
 
 # On coarse levels the higher jumps and modes fade, until a sliver is singular to rounding. So a
 # share of them remains, which grows with depth: on the first levels it would cost iterations.
-_JUMP_SHARES, _MODE_SHARES = (1e-8, 1e-6, 1e-4, 1e-3), (1e-6, 1e-4, 1e-2)
-_PAPERS_JUMP_SHARES = (1e-8,)  # these start far heavier
+JUMP_SHARES, _MODE_SHARES = (1e-8, 1e-6, 1e-4, 1e-3), (1e-6, 1e-4, 1e-2)
+PAPERS_JUMP_SHARES = (1e-8,)  # these start far heavier
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,9 @@ class GhostFaces:
     partial: bool = False
 
     @staticmethod
-    def across(kernels: Kernels, spacing: Array, rows: Array, weight: float) -> list["GhostFaces"]:
-        shares = _JUMP_SHARES if rows is kernels.energy_jumps else _PAPERS_JUMP_SHARES
+    def across(
+        kernels: Kernels, spacing: Array, rows: Array, weight: float, shares: tuple[float, ...]
+    ) -> list["GhostFaces"]:
         scaled = [rows * (weight * spacing.prod() / h**2) ** 0.5 for h in spacing]
         return [GhostFaces(kernels, axis, some, some, shares) for axis, some in enumerate(scaled)]
 

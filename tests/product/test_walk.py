@@ -11,7 +11,7 @@ from runtime import Ball, CutOperator, Diffusion, Grid, HalfSpace, Neumann, solv
 from runtime.product import moments, route
 from runtime.product.matrixfree import MatrixFree
 from runtime.product.passes import Pass
-from runtime.product.stabilisation import GhostFaces, HighModes
+from runtime.product.stabilisation import JUMP_SHARES, GhostFaces, HighModes
 
 ELEMENTS = [(d, k) for d in (2, 3) for k in range(1, 7)] + [(2, 7), (2, 8)]
 pytestmark = pytest.mark.filterwarnings("ignore:CutOperator joins")
@@ -30,7 +30,9 @@ def random_product(d, k, isa):
     domain = (wedge | HalfSpace((0, 2.2, 0)[:d], (0, 1, 0)[:d])) - Ball((9.5, 0.2, 1.5)[:d], 0.7)
     A = CutOperator(Grid((0,) * d, shape, shape), domain, k, isa=isa, quadrature=1)._operator
     rng, kernels, cells = np.random.default_rng(k), A.form.kernels, A.mesh.cut.keys()
-    ghost = GhostFaces.across(kernels, np.array([1, 0.7, 1.2][:d]), kernels.energy_jumps, 0.1)
+    ghost = GhostFaces.across(
+        kernels, np.array([1, 0.7, 1.2][:d]), kernels.energy_jumps, 0.1, JUMP_SHARES
+    )
     form = replace(A.form, ghost=ghost, modes=HighModes.above_degree(kernels, np.ones(d), 0.1, 1))
     weights = [rng.uniform(1, 2, (len(A.mesh.face_pairs(axis)), 1)) for axis in range(d)]
     product = MatrixFree(A.unknowns, form, weights)

@@ -6,8 +6,7 @@ from gaps import maze, unit_grid
 from helpers import cube
 
 from runtime import Ball, CutOperator, Diffusion
-from runtime.problems import stabilised
-from runtime.product import stabilisation
+from runtime.problems import cut_operator, stabilised
 from runtime.solvers import coarsening
 from runtime.solvers.families import Families, coarsening_factors
 from runtime.solvers.transfer import Transfer
@@ -16,8 +15,8 @@ from runtime.solvers.transfer import Transfer
 @pytest.fixture(autouse=True)
 def without_those(monkeypatch):
     monkeypatch.setattr(coarsening, "_LEAST_COVERAGE", 0.0)
-    monkeypatch.setattr(stabilisation, "_JUMP_SHARES", (0.0,))
-    monkeypatch.setattr(stabilisation, "_PAPERS_JUMP_SHARES", (0.0,))
+    monkeypatch.setattr(stabilised, "JUMP_SHARES", (0.0,))
+    monkeypatch.setattr(cut_operator, "PAPERS_JUMP_SHARES", (0.0,))
     monkeypatch.setattr(stabilised, "MODE_WEIGHTS", (0,) * 8)
 
 
