@@ -121,9 +121,8 @@ class LoopLibrary:
         return files_in(TEMPLATES / "loops")
 
     def files(self) -> dict[str, str]:
-        return joined(
-            self.name, "loops", ("lanes", "tensors", "points", "blocks", "steps", "transfer")
-        )
+        solver = "blocks", "ordering", "cholesky", "steps", "transfer"
+        return joined(self.name, "loops", ("lanes", "tensors", "points", *solver))
 
 
 def joined(name: str, folder: str, parts: Sequence[str]) -> dict[str, str]:

@@ -14,6 +14,8 @@ from codegen.isa import ISAS
 from runtime import Box, CutOperator, Diffusion, GhostcutWarning, LevelSet, solve
 from runtime.base.calls import Struct
 from runtime.base.loops import loops_for
+from runtime.product.assembly import Elements
+from runtime.solvers import cholesky
 
 
 @pytest.mark.parametrize("isa", available_isas())
@@ -42,7 +44,7 @@ def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
     loops, rng, (count, n) = loops_for(ISAS[isa]), np.random.default_rng(0), (11, 27)
     bases = np.linalg.qr(rng.normal(size=(count, n, n)))[0]
     matrices = bases * np.geomspace(1, 1 / condition, n) @ bases.swapaxes(1, 2)
-    entries = np.ascontiguousarray(matrices[:, *np.tril_indices(n)])
+    entries = matrices.reshape(count, n * n)
     blocks = Struct(
         loops,
         "block_list",
@@ -68,6 +70,29 @@ def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
     loops.call("solve_blocks", n, count, factors, 1.0, matrices @ x, found, work)
     errors, energies = ((v.swapaxes(1, 2) @ matrices @ v) for v in (found - x, x))
     assert factors[0] == size and (errors < 0.1 * energies).all()
+
+
+@pytest.mark.parametrize("isa", available_isas())
+@pytest.mark.parametrize("n, count, size", [(1, 1, 1), (300, 200, 2), (400, 300, 5), (150, 4, 70)])
+def test_sparse_factors_solve_a_sum_of_dense_matrices(n, count, size, isa, monkeypatch):
+    monkeypatch.setattr(cholesky, "_ROWS_EACH", 1)  # so that they run out of room
+    rng, matrix = np.random.default_rng(0), np.zeros((n, n))
+    members = np.array([rng.choice(n, size, replace=False) for _ in range(count)])
+    roots = rng.normal(size=(count, size, 2 * size))
+    rows = roots @ roots.swapaxes(1, 2)
+    np.add.at(matrix, (members[:, :, None], members[:, None]), rows)
+    rows, where = rows.reshape(count, -1), np.arange(size**2, dtype="i4").reshape(size, size)
+    elements = [Elements(np.arange(count), members, where, rows.__getitem__)]
+    some, u = rng.permutation(np.unique(members))[: 1 + n // 2], rng.normal(size=n)
+    expected = np.ones(n)
+    expected[some] += 2 * np.linalg.solve(matrix[np.ix_(some, some)], u[some])
+    for exact, tolerance in (True, 1e-11), (False, 1e-5):
+        factor = cholesky.Cholesky(loops_for(ISAS[isa]), elements, some, n, False, exact)
+        factor.add(w := np.ones(n), u, 2.0)
+        assert factor.failed is None and abs(w - expected).max() < tolerance * abs(expected).max()
+    rows[0] = -1e3 * rows[0] if size == 1 else rows[0] + 1e3 * (1 - np.eye(size)).ravel()
+    factor = cholesky.Cholesky(loops_for(ISAS[isa]), elements, np.unique(members), n, False, True)
+    assert factor.failed in members[0]
 
 
 @pytest.mark.parametrize("d", [2, 3])

@@ -1,6 +1,7 @@
-"""The operator's diagonal, and its sparse matrix."""
+"""The operator's diagonal, its elements' matrices, and its sparse matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array, chunks
 from ..base.intervals import Intervals
-from ..parallel.halo import Halo
-from .entries import CellEntries, all_pairs, contracted, pairs_to_matrices
+from .entries import CellEntries, contracted, layout_of
 from .matrixfree import MatrixFree
+from .stabilisation import GhostFaces
 from .terms import Pattern
 
 
@@ -29,47 +30,69 @@ def diagonal(operator: MatrixFree, entries: CellEntries | None = None) -> Array:
     return result
 
 
-def _matrices(operator: MatrixFree, halo: Halo, interior: Intervals) -> Iterator[tuple[Array, ...]]:
-    """Batches of rows [item, node], columns [item, node], and matrices that broadcast to them."""
-    unknowns, mesh, kernels = operator.unknowns, operator.mesh, operator.form.kernels
-    n, stride = kernels.spec.nodes, halo.nodes.size // unknowns.components
-    couples = [(i, j) for i in range(unknowns.components) for j in range(i + 1)]
-    cells, entries = interior | mesh.cut, CellEntries(operator, sides=False)
-    for keys in map(cells.keys, chunks(cells.size, len(couples) * kernels.cell_nodes**2 // 4)):
-        indices = unknowns.indices(halo.nodes, keys)
-        values = entries.of(keys, all_pairs(n), couples)
-        for (i, j), some in zip(couples, values.transpose(1, 0, 2), strict=True):
-            matrices = pairs_to_matrices(some, [n] * kernels.dim)
-            yield indices + i * stride, indices + j * stride, matrices
-            if i != j:
-                yield indices + j * stride, indices + i * stride, matrices.transpose(0, 2, 1)
+@dataclass(frozen=True)
+class Elements:
+    """Cells or faces with a symmetric matrix each, whose entries are computed when needed."""
+
+    items: Array
+    indices: Array  # [item, node]; -1 for nodes that are left out
+    where: Array  # [node, node]: the place in an item's row of entries
+    entries: Callable[[Array], Array]  # the rows of some items
+
+    def among(self, numbers: Array) -> "Elements":
+        """Renumbered, and without those that have no node left."""
+        indices = numbers[self.indices]
+        kept = indices.max(axis=1) >= 0
+        return replace(self, items=self.items[kept], indices=indices[kept])
+
+    def batches(self) -> Iterator[tuple[Array, Array]]:
+        """Indices, with their rows of entries."""
+        for part in chunks(len(self.items), self.where.size // 4 + 1):
+            yield self.indices[part], self.entries(self.items[part])
+
+
+def elements_of(operator: MatrixFree, interior: Intervals) -> list[Elements]:
+    """This rank's cut cells, faces and the given interior cells, on its reach."""
+    unknowns, mesh, reach = operator.unknowns, operator.mesh, operator.unknowns.reach
+    cells, entries = (interior | mesh.cut).keys(), CellEntries(operator, sides=False)
+    indices = unknowns.by_component(reach, unknowns.indices(reach.nodes, cells))
+    elements = [Elements(cells, indices, entries.layout.where, entries.rows)]
     for ghost, data in zip(operator.form.ghost, operator.face_data, strict=True):
-        pairs = mesh.face_pairs(ghost.axis)
-        tables = ghost.tables((ghost.rows.T @ ghost.rows)[..., None])
-        shape = [len(table) for table in tables]
-        for part in chunks(len(pairs), kernels.cell_nodes**2):
-            pattern = Pattern(np.ones((1, 1)) if data is None else data[part], tables)
-            matrices = pairs_to_matrices(
-                contracted(kernels, [pattern], list(map(all_pairs, shape))), shape
-            )
-            indices = unknowns.face_indices(halo.nodes, pairs[part], ghost.axis)
-            for start in range(0, halo.nodes.size, stride):
-                yield indices + start, indices + start, matrices
+        elements.append(_faces(operator, ghost, data))
+    return elements
 
 
-def local_matrix(operator: MatrixFree, interior: Intervals) -> Any:
-    """The sum over this rank's cut cells, faces and the given interior cells, on its reach."""
+def _faces(operator: MatrixFree, ghost: GhostFaces, data: Array | None) -> Elements:
+    """A face is an item for each component."""
+    unknowns, pairs = operator.unknowns, operator.mesh.face_pairs(ghost.axis)
+    tables = ghost.tables((ghost.rows.T @ ghost.rows)[..., None])
+    layout = layout_of(tuple(map(len, tables)), 1, True)
+
+    def entries(faces: Array) -> Array:
+        pattern = Pattern(np.ones((len(faces), 1)) if data is None else data[faces], tables)
+        return contracted(operator.form.kernels, [pattern], layout.pairs)
+
+    indices = unknowns.face_indices(unknowns.reach.nodes, pairs, ghost.axis)
+    indices = unknowns.by_component(unknowns.reach, indices).reshape(-1, len(layout.where))
+    return Elements(
+        np.arange(len(pairs)).repeat(unknowns.components), indices, layout.where, entries
+    )
+
+
+def _local_matrix(operator: MatrixFree) -> Any:
+    """The sum over this rank's cells and faces, on its reach."""
     from scipy import sparse
 
     # Sums of equal rank are merged, so that no entry is copied more than log(batches) times.
-    reach = operator.unknowns.reach
-    shape, sums = (reach.nodes.size, reach.nodes.size), list[tuple[int, Any]]()
-    for first, second, matrices in _matrices(operator, reach, interior):
-        values, rows, columns = np.broadcast_arrays(matrices, first[:, :, None], second[:, None])
-        rank, total = 0, sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
-        while sums and sums[-1][0] == rank:
-            rank, total = rank + 1, total + sums.pop()[1]
-        sums.append((rank, total))
+    shape, sums = (operator.unknowns.reach.nodes.size,) * 2, list[tuple[int, Any]]()
+    for elements in elements_of(operator, operator.mesh.interior):
+        for indices, entries in elements.batches():
+            matrices = entries.take(elements.where, axis=1)
+            values, *ends = np.broadcast_arrays(matrices, indices[:, :, None], indices[:, None])
+            rank, total = 0, sparse.csr_matrix((values.ravel(), tuple(map(np.ravel, ends))), shape)
+            while sums and sums[-1][0] == rank:
+                rank, total = rank + 1, total + sums.pop()[1]
+            sums.append((rank, total))
     return sum((total for _, total in reversed(sums)), sparse.csr_matrix(shape))
 
 
@@ -82,7 +105,7 @@ def to_scipy(operator: MatrixFree) -> Any:
     with team.together():
         entries = mesh.active.size * (kernels.degree * (kernels.degree + 2)) ** kernels.dim
         checks.require_memory(24 * entries * unknowns.components**2, "the assembled matrix")
-        matrix = local_matrix(operator, mesh.interior)
+        matrix = _local_matrix(operator)
     if team.size == 1:
         return matrix
     numbers = reach.fetch(unknowns.first + np.arange(operator.size, dtype=float)).astype(np.int64)

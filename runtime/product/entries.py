@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,8 +17,37 @@ from .terms import Pattern, for_each_component
 Pairs = tuple[Array, Array]  # of 1D basis functions: the test and the trial function of each
 
 
-def all_pairs(count: int) -> Pairs:
-    return np.divmod(np.arange(count * count), count)
+@dataclass(frozen=True)
+class Layout:
+    """Of a symmetric matrix on a box of nodes, as a row of entries at [couple, pairs]."""
+
+    pairs: list[Pairs]  # for each axis
+    couples: list[tuple[int, int]]  # of components
+    where: Array  # [component and node, component and node]: the place in the row
+
+    @property
+    def row(self) -> int:
+        return len(self.couples) * math.prod(len(test) for test, _ in self.pairs)
+
+
+@lru_cache(maxsize=8)
+def layout_of(shape: tuple[int, ...], components: int, symmetric_tables: bool) -> Layout:
+    """`shape` counts nodes, x first. Symmetric tables leave a quarter of the entries in 3D."""
+    pairs, within, stride = list[Pairs](), np.zeros((1, 1), np.int32), 1
+    for n in shape:
+        test, trial = np.tril_indices(n) if symmetric_tables else np.divmod(np.arange(n * n), n)
+        places = np.empty((n, n), np.int32)
+        places[trial, test] = stride * np.arange(len(test))
+        places[test, trial] = stride * np.arange(len(test))
+        within = (places[:, None, :, None] + within[:, None]).reshape(n * len(within), -1)
+        pairs.append((test, trial))
+        stride *= len(test)
+    couples = [(i, j) for i in range(components) for j in range(i + 1)]
+    where = np.empty((components, len(within), components, len(within)), np.int32)
+    for number, (i, j) in enumerate(couples):
+        where[j, :, i] = within.T + number * stride
+        where[i, :, j] = within + number * stride
+    return Layout(pairs, couples, where.reshape(components * len(within), -1))
 
 
 def contracted(kernels: Kernels, patterns: Sequence[Pattern], pairs: Sequence[Pairs]) -> Array:
@@ -43,12 +74,19 @@ class CellEntries:
     def __init__(self, operator: MatrixFree, sides: bool) -> None:
         self.operator, mesh = operator, operator.mesh
         self._components = operator.unknowns.components
+        shape = (operator.form.kernels.spec.nodes,) * mesh.grid.dim
+        self.layout = layout_of(shape, self._components, operator.form.isotropic)
         self._sides = []
         for ghost, data in zip(operator.form.ghost, operator.face_data, strict=True):
             if sides:
                 self._sides.append((ghost.side_tables(), *_by_side(operator, ghost.axis, data)))
         with_sides = (Intervals.of(cells) for _, cells, _ in self._sides)
         self.plain = mesh.interior - Intervals.union(with_sides)  # which have only their own term
+
+    def rows(self, cells: Array) -> Array:
+        """The matrices of some of this rank's cells, as `layout` has them."""
+        layout = self.layout
+        return self.of(cells, layout.pairs[0], layout.couples).reshape(len(cells), layout.row)
 
     def of(self, cells: Array, pairs: Pairs, couples: Sequence[tuple[int, int]]) -> Array:
         """[cell, couple of components, pairs], for some of this rank's cells."""

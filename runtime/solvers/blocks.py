@@ -8,7 +8,7 @@ from ..base import checks
 from ..base.arrays import Array, mapped_copy
 from ..base.native import Struct
 from ..product.entries import CellEntries
-from .direct import SHIFT, SINGULAR_SHIFT
+from .cholesky import SHIFT, SINGULAR_SHIFT
 from .failures import indefinite
 from .neighbours import Neighbours
 
@@ -40,14 +40,15 @@ class BlockSolves:
         damping = np.zeros(halo.nodes.size)
         damping[indices] = (halo.fetch(overlap)[indices] ** -0.25 * (_BLOCK_WEIGHT * unit)) ** 0.5
         neighbours, self._unit = Neighbours(entries), unit
-        shared = {"size": self._size, "dim": kernels.dim, "where": neighbours.where}
-        shared |= {"pairs": len(neighbours.pairs[0]), "couples": len(neighbours.couples)}
+        layout = entries.layout
+        shared = {"size": self._size, "dim": kernels.dim, "where": layout.where}
+        shared |= {"pairs": len(layout.pairs[0][0]), "couples": len(layout.couples)}
         shared |= {"diagonal": halo.fetch(diagonal), "damping": damping}
-        step = max(_BYTES_AT_ONCE // (16 * neighbours.row) // 8 * 8, 32)
+        step = max(_BYTES_AT_ONCE // (16 * layout.row) // 8 * 8, 32)
         self._factors: list[tuple[int, Array]] = []
         with mesh.team.together():
             checks.require_memory(len(keys) * self._size**2, "the preconditioner")
-            work = np.empty(self._loops.call("work_bytes", self._size, neighbours.row), np.uint8)
+            work = np.empty(self._loops.call("work_bytes", self._size, layout.row), np.uint8)
             space = np.empty(
                 self._loops.call("factor_bytes", self._size, min(step, len(keys))), "u1"
             )

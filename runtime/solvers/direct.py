@@ -1,73 +1,88 @@
-"""Sparse factorisations, and the exact solve of the coarsest level on rank 0."""
+"""Exact solves on sets of nodes, and that of the coarsest level on rank 0."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..base.arrays import Array
-from ..base.intervals import EMPTY
-from ..product.assembly import local_matrix
+from ..base.intervals import Intervals
+from ..parallel.halo import Halo
+from ..product.assembly import Elements, elements_of
 from ..product.matrixfree import MatrixFree
+from .cholesky import Cholesky
 from .failures import indefinite
 
-# Added to the unit diagonal, so that rounding cannot make a definite matrix look indefinite,
-SHIFT = 1e-14
-SINGULAR_SHIFT = 1e-10  # nor one with a loose piece
+
+class SparseSolves:
+    """Each rank factorises the operator on each of its `tiles` of nodes, whoever owns them.
+
+    `interior` has this rank's interior cells that touch any rank's tiles.
+    """
+
+    def __init__(
+        self,
+        operator: MatrixFree,
+        tiles: Sequence[Intervals],
+        interior: Intervals,
+        singular: bool,
+        exact: bool,
+    ) -> None:
+        unknowns, team, loops = operator.unknowns, operator.team, operator.form.kernels.loops
+        halo = unknowns.halo(Intervals.union(tiles)) if team.size > 1 else unknowns.reach
+        self._halo, size = halo, halo.nodes.size
+        with team.together():
+            elements = elements_of(operator, interior)
+        if team.size > 1:
+            elements = _on_halo(operator, elements, halo)
+        self._factors, marks = list[Cholesky](), np.zeros(operator.size)
+        with halo.adding_to(marks) as local, team.together():
+            for nodes in tiles:
+                indices = unknowns.by_component(halo, halo.nodes.position(nodes.keys())[None])[0]
+                local[indices] = 1
+                self._factors.append(Cholesky(loops, elements, indices, size, singular, exact))
+                if (failed := self._factors[-1].failed) is not None:
+                    node = failed % (size // unknowns.components)
+                    raise indefinite(unknowns.coordinates(halo.nodes.keys()[node]))
+        self.covered = marks > 0
+
+    def add(self, x: Array, r: Array, scale: float = 1.0) -> None:
+        """x += scale Σ A_tile⁻¹ r."""
+        values = self._halo.fetch(r)
+        with self._halo.adding_to(x) as results:
+            for factor in self._factors:
+                factor.add(results, values, scale)
 
 
-class Factors:
-    """Of a symmetric matrix, which it overwrites. `failed` is an unknown with no positive pivot."""
+def _on_halo(operator: MatrixFree, elements: list[Elements], halo: Halo) -> list[Elements]:
+    """From this rank's elements on its reach, every rank's that touch the halo's nodes."""
+    team, reach = operator.team, operator.unknowns.reach.nodes
 
-    def __init__(self, matrix: Any, shift: float) -> None:
-        diagonal = matrix.diagonal()
-        self.failed: int | None = int(diagonal.argmin())
-        if not diagonal.min() > 0:
-            return
-        self._scale = scale = diagonal**-0.5
-        matrix.data *= scale[matrix.indices] * np.repeat(scale, np.diff(matrix.indptr))
-        matrix.setdiag(1 + shift)
-        try:
-            # With no pivoting this is LDLᵀ, whose pivots have the signs of the eigenvalues.
-            self._lu = splu(matrix.T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        except (RuntimeError, MemoryError, SystemError) as error:
-            if "singular" in str(error):  # a pivot is exactly zero
-                return
-            raise MemoryError(
-                f"out of memory in the preconditioner, while factorising {len(scale):,} unknowns: "
-                "use fewer cells, a lower degree, or more machines"
-            ) from error
-        pivots = self._lu.U.diagonal()[self._lu.perm_c]
-        self.failed = None if pivots.min() > 0 else int(pivots.argmin())
+    def touching(nodes: Intervals) -> list[Elements]:
+        common, numbers = (nodes & reach).keys(), np.full(reach.size, -1, np.int32)
+        numbers[reach.position(common)] = nodes.position(common)
+        return [some.among(numbers) for some in elements]
 
-    def solve(self, r: Array) -> Array:
-        return self._scale * self._lu.solve(self._scale * r)
+    wanted, sent = team.allgather(halo.nodes), list[list[Elements]]()
+    with team.together():
+        for rank, nodes in enumerate(wanted):
+            theirs = touching(nodes) if rank != team.rank and (nodes & reach).size else []
+            sent.append([_computed(some) for some in theirs if len(some.items)])
+        ours = touching(halo.nodes)
+    return ours + [some for received in team.alltoall(sent) for some in received]
 
 
-class DirectSolve:
+def _computed(elements: Elements) -> Elements:
+    rows = elements.entries(elements.items)
+    return replace(elements, items=np.arange(len(rows)), entries=rows.__getitem__)
+
+
+class DirectSolve(SparseSolves):
     def __init__(self, operator: MatrixFree, singular: bool) -> None:
-        unknowns, mesh, team = operator.unknowns, operator.mesh, operator.team
-        owned, reach = team.allgather(unknowns.owned), unknowns.reach
-        self._halo = unknowns.halo(EMPTY.union(owned) if team.rank == 0 else EMPTY)
-        with team.together():
-            matrix = local_matrix(operator, mesh.interior).tocoo()
-            keys = reach.nodes.keys()
-        entries = matrix.data, keys[matrix.row], keys[matrix.col]
-        parts, nodes = team.alltoall([entries] + [None] * (team.size - 1)), self._halo.nodes
-        self._factors = None
-        with team.together():
-            if nodes.size:
-                values, *ends = (np.concatenate(column) for column in zip(*parts, strict=True))
-                matrix = sparse.csr_matrix((values, tuple(map(nodes.position, ends))))
-                self._factors = Factors(matrix, SINGULAR_SHIFT if singular else SHIFT)
-                if self._factors.failed is not None:
-                    node = self._factors.failed % (nodes.size // unknowns.components)
-                    raise indefinite(unknowns.coordinates(nodes.keys()[node]))
+        nodes = Intervals.union(operator.team.allgather(operator.unknowns.owned))
+        tiles = [nodes] if operator.team.rank == 0 and nodes.size else []
+        super().__init__(operator, tiles, operator.mesh.interior, singular, exact=True)
 
     def solve(self, x: Array, b: Array) -> None:
-        values = self._halo.fetch(b)
         x.fill(0.0)
-        with self._halo.adding_to(x) as results:
-            if self._factors:
-                results += self._factors.solve(values)
+        self.add(x, b)

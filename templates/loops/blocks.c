@@ -73,7 +73,7 @@ static void assemble(const block_list *blocks, int64_t block, int lane, vec *a, 
   for (int64_t g = blocks->offsets[block]; g < blocks->offsets[block + 1]; ++g)
     add_giver(blocks, blocks->entries + row * blocks->givers[g], blocks->places[g], sum);
   const int32_t *where = blocks->where;
-  for (int i = 0; i < blocks->size; where += ++i) {
+  for (int i = 0; i < blocks->size; ++i, where += blocks->size) {
     scale[i][lane] = 1 / sqrt(blocks->diagonal[blocks->indices[block * blocks->size + i]]);
     double *to = (double *)(a + i * pitch) + lane;
     for (int j = 0; j < i; ++j) to[j * LANES] = sum[where[j]];

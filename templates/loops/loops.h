@@ -52,7 +52,7 @@ void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const co
 typedef struct {
   int size, dim, pairs, couples;
   const double *entries;
-  const int32_t *where;             /* in such a row: each entry of a block's lower triangle */
+  const int32_t *where;             /* in such a row: each entry of a block, [size][size] */
   const int64_t *offsets;           /* of each block's givers */
   const int64_t *givers, *places;   /* their rows, and their places among the 3^dim around it */
   const int32_t *indices;           /* [block][size] */
@@ -71,6 +71,44 @@ int64_t factorise_blocks(const block_list *blocks, int64_t count, uint8_t *facto
 /* w += scale A^-1 u on each block. */
 void solve_blocks(int size, int64_t count, const uint8_t *factors, double scale, const double *u,
                   double *w, uint8_t *work);
+
+/* Sets of distinct unknowns, each coupled densely. Members that are negative do not count. */
+typedef struct {
+  int size;
+  int64_t count;
+  const int64_t *offsets;
+  const int32_t *members;
+} clique_list;
+
+/* A Cholesky factor, in panels of consecutive columns that have the same rows below them. */
+typedef struct {
+  int size, panels;
+  int32_t *columns, *panel_of;          /* each unknown's column, and each column's panel */
+  int32_t *firsts;                      /* each panel's first column, and then `size` */
+  int64_t *row_offsets, *value_offsets; /* likewise */
+  int32_t *rows;                        /* ascending, and so starting with the panel's columns */
+  double *values;                       /* column after column, each from its diagonal down */
+  const float *rounded;                 /* or NULL: a copy, which solves use in their place */
+  double *scales;                       /* by column: they give the matrix a unit diagonal */
+} sparse_factor;
+
+/* Fill in all of the integers. Returns 0 if that takes more `room`, which `rows` must have. */
+int64_t ordering_words(const clique_list *cliques, int64_t room);
+int order_unknowns(const clique_list *cliques, int64_t room, sparse_factor *factor, int64_t *work);
+
+/* Add cliques' symmetric matrices to the values. Each has a `row` of entries, among which
+ * `where`, [size][size], finds them. `work` holds 3 size. */
+void add_matrices(const sparse_factor *factor, int64_t count, int size, const int32_t *members,
+                  const int32_t *where, int64_t row, const double *entries, int32_t *work);
+
+/* In place, with `shift` added to the unit diagonal. Returns a column with no positive pivot, or -1.
+ * The work depends on the most rows that a panel has. */
+int64_t sparse_work_bytes(int height);
+int factorise_sparse(const sparse_factor *factor, double shift, uint8_t *work);
+
+/* w[indices] += scale A^-1 u[indices], with an index for each column. `work` holds 2 size. */
+void solve_sparse(const sparse_factor *factor, const int32_t *indices, double scale, const double *u,
+                  double *w, double *work);
 
 /* One pass of a smoothing step: r = b - r, then next = a jacobi r + c x + d next. */
 void jacobi_step(int64_t count, const double *b, double *r, double a, const float *jacobi, double c,

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
 from runtime.product.entries import CellEntries
-from runtime.solvers import direct, tuning
+from runtime.solvers import cholesky, tuning
 from runtime.solvers.blocks import BlockSolves
 
 
@@ -79,17 +79,11 @@ def test_the_stabilisation_does_not_fade_on_deep_levels(k, monkeypatch):
 
 
 def test_a_plate_with_many_holes_is_factorised_in_bounded_tiles(monkeypatch):
-    sizes = []
-
-    def factors(matrix, shift):
-        sizes.append(matrix.shape[0])
-        return direct.Factors(matrix, shift)
-
     monkeypatch.setattr("runtime.solvers.strips._MOST_UNKNOWNS", 8000)
-    monkeypatch.setattr("runtime.solvers.strips.Factors", factors)
     A = CutOperator(unit_grid(2, 64), LevelSet("cos(6 pi x) + cos(6 pi y) > -1"), 6)
     result = solve(A, A.rhs(1), 1e-6)
     assert result.converged and result.iterations <= 25
+    sizes = [len(tile._indices) for tile in A.preconditioner()._levels[0].smoother._exact._factors]
     assert len(sizes) > 1 and max(sizes) < 1.5 * 8000  # with the overlap
 
 
@@ -101,12 +95,8 @@ def test_a_rough_scan():
     assert solve(A, A.rhs(1)).iterations <= 60
 
 
-@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
-def test_running_out_of_memory_is_not_called_indefinite(error, monkeypatch):
-    def fail(*arguments, **options):
-        raise error
-
-    monkeypatch.setattr(direct, "splu", fail)
+def test_running_out_of_memory_is_not_called_indefinite(monkeypatch):
+    monkeypatch.setattr(cholesky, "_ROWS_EACH", 2**50)
     A = Diffusion(cube(2, 8), Ball((0, 0), 0.9), 2)
     with pytest.raises(MemoryError, match="out of memory in the preconditioner"):
         solve(A, A.rhs(1))
