@@ -57,6 +57,7 @@ def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
         offsets=np.arange(count + 1),
         givers=np.arange(count),
         places=np.ones(count, np.int64),
+        masks=np.full(count, -1, np.int32),
         indices=np.arange(count * n, dtype=np.int32),
         diagonal=np.einsum("nii->ni", matrices).copy(),
         damping=np.ones(count * n),
@@ -73,7 +74,7 @@ def test_blocks_are_solved_in_as_many_bytes_as_they_need(condition, size, isa):
 
 
 @pytest.mark.parametrize("isa", available_isas())
-@pytest.mark.parametrize("n, count, size", [(1, 1, 1), (300, 200, 2), (400, 300, 5), (150, 4, 70)])
+@pytest.mark.parametrize("n, count, size", [(1, 1, 1), (300, 200, 2), (400, 300, 5), (300, 2, 250)])
 def test_sparse_factors_solve_a_sum_of_dense_matrices(n, count, size, isa, monkeypatch):
     monkeypatch.setattr(cholesky, "_ROWS_EACH", 1)  # so that they run out of room
     rng, matrix = np.random.default_rng(0), np.zeros((n, n))

@@ -109,13 +109,18 @@ def destination(value: Any, name: str, length: int) -> Array:
     return value
 
 
+def memory() -> int:
+    """The machine's bytes, or a container's own limit."""
+    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):
+        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return available
+
+
 def require_memory(
     needed: float, what: str, remedy: str = "use fewer cells, a lower degree, or more machines"
 ) -> None:
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):  # a container's own limit
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if needed > available:
+    if needed > (available := memory()):
         raise ValueError(
             f"{what} needs at least {needed / 1e9:,.0f} GB of memory and this machine has "
             f"{available / 1e9:,.0f} GB: {remedy}"

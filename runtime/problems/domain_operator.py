@@ -238,7 +238,8 @@ class DomainOperator(SymmetricOperator):
     def _multigrid(self) -> Any:
         from ..solvers.multigrid import Multigrid  # scipy.sparse.linalg is slow to import
 
-        return Multigrid(self._operator, self._null_space)
+        fullness = self._geometry.volumes / self.grid.spacing.prod()
+        return Multigrid(self._operator, self._null_space, fullness)
 
     @cached_property
     def _null_space(self) -> NullSpace | None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array, chunks
 from ..base.intervals import Intervals
+from ..base.native import support
 from .entries import CellEntries, contracted, layout_of
 from .matrixfree import MatrixFree
 from .stabilisation import GhostFaces
@@ -19,14 +20,19 @@ def diagonal(operator: MatrixFree, entries: CellEntries | None = None) -> Array:
     unknowns, kernels, result = operator.unknowns, operator.form.kernels, np.zeros(operator.size)
     entries = entries or CellEntries(operator, sides=True)
     nodes, couples = np.arange(kernels.spec.nodes), [(c, c) for c in range(unknowns.components)]
-    reach, alike = unknowns.reach, not operator.form.whole.width
+    reach, alike = unknowns.reach, entries.alike - operator.mesh.listed
     with reach.adding_to(result) as local:
-        for cells, same in ((entries.plain, alike), (operator.mesh.active - entries.plain, False)):
-            for keys in map(cells.keys, chunks(cells.size, kernels.cell_nodes)):
-                values = entries.of(keys[:1] if same else keys, (nodes, nodes), couples)
-                indices = unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))
-                values = np.broadcast_to(values.reshape(len(values), -1), indices.shape)
-                np.add.at(local, indices.ravel(), values.ravel())
+        if alike.size:
+            rows = unknowns.rows(reach.nodes, alike.starts)
+            runs = len(rows), alike.lengths, len(nodes), rows.shape[1], rows
+            values = entries.of(alike.starts[:1], (nodes, nodes), couples).reshape(len(couples), -1)
+            for pair in zip(values, local.reshape(len(values), -1), strict=True):
+                kernels.loops.call("add_along_runs", *runs, *pair)
+        others = operator.mesh.active - alike
+        for keys in map(others.keys, chunks(others.size, kernels.cell_nodes)):
+            values = entries.of(keys, (nodes, nodes), couples)
+            indices = unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))
+            support().call("add_indexed", indices.size, indices, values, local)
     return result
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array, chunks, groups
 from ..base.graphs import looked_up, sum_rows
-from ..base.intervals import Intervals
+from ..base.intervals import EMPTY, Intervals
 from ..base.native import Kernels
 from .matrixfree import MatrixFree
 from .terms import Pattern, for_each_component
@@ -81,17 +81,27 @@ class CellEntries:
             if sides:
                 self._sides.append((ghost.side_tables(), *_by_side(operator, ghost.axis, data)))
         with_sides = (Intervals.of(cells) for _, cells, _ in self._sides)
-        self.plain = mesh.interior - Intervals.union(with_sides)  # which have only their own term
+        # These have only their own term, and no data for it.
+        self.alike = (
+            EMPTY if operator.form.whole.width else mesh.interior - Intervals.union(with_sides)
+        )
 
-    def rows(self, cells: Array) -> Array:
+    def rows(self, cells: Array, out: Array | None = None) -> Array:
         """The matrices of some of this rank's cells, as `layout` has them."""
-        layout = self.layout
-        return self.of(cells, layout.pairs[0], layout.couples).reshape(len(cells), layout.row)
+        return self.of(cells, self.layout.pairs[0], self.layout.couples, out)
 
-    def of(self, cells: Array, pairs: Pairs, couples: Sequence[tuple[int, int]]) -> Array:
-        """[cell, couple of components, pairs], for some of this rank's cells."""
+    def of(
+        self,
+        cells: Array,
+        pairs: Pairs,
+        couples: Sequence[tuple[int, int]],
+        out: Array | None = None,
+    ) -> Array:
+        """[cell, couple of components and pairs], for some of this rank's cells."""
         mesh, by_axis = self.operator.mesh, [pairs] * self.operator.form.kernels.dim
-        entries = np.empty((len(cells), len(couples), len(pairs[0]) ** len(by_axis)))
+        width = len(pairs[0]) ** len(by_axis)
+        out = np.empty((len(cells), len(couples) * width)) if out is None else out
+        entries = out.reshape(len(cells), len(couples), width)
         kinds = mesh.cut.contains(cells) * 1
         for term in self.operator.form.boundary:
             kinds = 2 * kinds + self.operator.supports[term].contains(cells)
@@ -103,7 +113,7 @@ class CellEntries:
                     entries[alike[part], i] = (
                         contracted(self.operator.form.kernels, some, by_axis) if some else 0.0
                     )
-        return entries
+        return out
 
     def _patterns(self, cells: Array) -> list[Pattern]:
         patterns = []

@@ -41,7 +41,8 @@ class BlockSolves:
         damping[indices] = (halo.fetch(overlap)[indices] ** -0.25 * (_BLOCK_WEIGHT * unit)) ** 0.5
         neighbours, self._unit = Neighbours(entries), unit
         layout = entries.layout
-        shared = {"size": self._size, "dim": kernels.dim, "where": layout.where}
+        shared = {"size": self._size, "dim": kernels.dim, "nodes": kernels.spec.nodes}
+        shared |= {"where": layout.where}
         shared |= {"pairs": len(layout.pairs[0][0]), "couples": len(layout.couples)}
         shared |= {"diagonal": halo.fetch(diagonal), "damping": damping}
         step = max(_BYTES_AT_ONCE // (16 * layout.row) // 8 * 8, 32)

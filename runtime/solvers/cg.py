@@ -15,6 +15,7 @@ from .failures import indefinite
 from .nullspace import NullSpace
 
 _STEPS_AFTER_START = 2
+_STEPS_TO_JUDGE = 8  # the rate of convergence
 _PATIENCE = 200  # iterations with no new lowest residual, before we call it stagnation
 
 
@@ -30,11 +31,17 @@ class Result:
 
 
 class Cycle(Protocol):
+    is_reinforced: bool
+    patience: float  # it should be reinforced if more iterations than this remain
+
     def cycle(self, x: Array, b: Array) -> None:
         """x ≈ A⁻¹ b."""
 
     def retune(self) -> None:
         """Take more care that the cycle is definite."""
+
+    def reinforce(self) -> None:
+        """Become stronger and dearer for good, if there is a way to."""
 
     def start(self, x: Array, b: Array) -> bool:
         """Set x to a first guess at A⁻¹ b, if there is a way to."""
@@ -113,6 +120,7 @@ def _iterate(
         fewest = len(residuals) + _STEPS_AFTER_START * owed
         goal = max(target if previous == math.inf else target / 2, 1e-15 * start)
         previous, best, is_coarse = start, len(residuals) - 1, False
+        was_reinforced = preconditioner.is_reinforced
         for residual in cg_steps(operator, cycle, u, r):
             residuals.append(residual)
             best = len(residuals) - 1 if residual < residuals[best] else best
@@ -122,6 +130,20 @@ def _iterate(
             enough = residual <= goal and (len(residuals) >= fewest or residual <= 1e-6 * start)
             if enough or len(residuals) > min(maxiter, best + _PATIENCE):
                 break
+            if _iterations_left(residuals, goal) > preconditioner.patience:
+                preconditioner.reinforce()
+            if preconditioner.is_reinforced != was_reinforced:  # maybe by another thread
+                previous = math.inf
+                break
+
+
+def _iterations_left(residuals: list[float], goal: float) -> float:
+    """At the rate of the later half of those so far; none until that can be judged."""
+    half, now = len(residuals) // 2, min(residuals)
+    if len(residuals) <= _STEPS_TO_JUDGE or now <= goal:
+        return 0.0
+    fall = math.log(min(residuals[:-half]) / now)
+    return half * math.log(now / goal) / fall if fall else math.inf
 
 
 def _start(operator: MatrixFree, preconditioner: Cycle, u: Array, r: Array) -> bool:

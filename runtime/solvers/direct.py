@@ -10,6 +10,7 @@ from ..base.intervals import Intervals
 from ..parallel.halo import Halo
 from ..product.assembly import Elements, elements_of
 from ..product.matrixfree import MatrixFree
+from ..space.mesh import Mesh
 from .cholesky import Cholesky
 from .failures import indefinite
 
@@ -52,6 +53,12 @@ class SparseSolves:
         with self._halo.adding_to(x) as results:
             for factor in self._factors:
                 factor.add(results, values, scale)
+
+
+def within(mesh: Mesh, cells: Intervals, others: Intervals, steps: int) -> Intervals:
+    """Those of the cells that are at most so many steps from one of the others."""
+    around = mesh.lattice.spread(mesh.lattice.flattened(others), range(-steps, steps + 1))
+    return mesh.lattice.copies_at(cells, around)
 
 
 def _on_halo(operator: MatrixFree, elements: list[Elements], halo: Halo) -> list[Elements]:

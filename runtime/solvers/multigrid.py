@@ -2,6 +2,7 @@
 
 import math
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -12,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..base import checks
 from ..base.arrays import Array
+from ..base.errors import SolverError
 from ..base.progress import Progress
 from ..product.matrixfree import MatrixFree
 from . import tuning
@@ -20,6 +22,7 @@ from .coarsening import coarsen
 from .direct import DirectSolve
 from .families import Families, coarsening_factors
 from .nullspace import NullSpace
+from .patches import patch_solves
 from .smoother import Smoother
 from .transfer import Transfer
 
@@ -36,12 +39,16 @@ class _Level:
 
 
 class Multigrid(LinearOperator):
-    """An approximate inverse that is symmetric, and positive but on the null space."""
+    """An approximate inverse that is symmetric, and positive but on the null space.
 
-    def __init__(self, operator: MatrixFree, null_space: NullSpace | None) -> None:
+    `fullness` is the share of each of this rank's cut cells that is inside.
+    """
+
+    def __init__(self, operator: MatrixFree, null_space: NullSpace | None, fullness: Array) -> None:
         super().__init__(np.dtype(np.float64), (operator.size, operator.size))
         self._team, self._levels, self._lock = operator.team, list[_Level](), threading.Lock()
-        self._null_space = null_space
+        self._null_space, self._finest, self._fullness = null_space, operator, fullness
+        self.is_reinforced, self.patience = False, tuning.most_iterations(operator)
         with Progress("ghostcut multigrid set-up", operator.team.rank) as progress:
             while tuning.is_large(operator):
                 progress.show(f"level {len(self._levels)}, {operator.unknowns.total:,} unknowns")
@@ -65,6 +72,14 @@ class Multigrid(LinearOperator):
         with self._lock:
             for level in self._levels:
                 level.smoother.retune()
+
+    def reinforce(self) -> None:
+        with self._lock, suppress(MemoryError, SolverError):  # the cycle works without them
+            if self.patience < math.inf:
+                self.patience, singular = math.inf, self._null_space is not None
+                if patches := patch_solves(self._finest, self._fullness, singular):
+                    self._levels[0].smoother.add_patches(patches)
+                    self.is_reinforced = True
 
     def start(self, x: Array, b: Array) -> bool:
         """x = the solution on the next coarser level, if there is one."""

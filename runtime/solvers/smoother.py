@@ -4,18 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array
 from ..product import assembly
 from ..product.entries import CellEntries
-from ..product.matrixfree import MatrixFree, combine
+from ..product.matrixfree import MatrixFree
 from .blocks import BlockSolves
+from .direct import SparseSolves
 from .failures import indefinite
+from .spectrum import largest_eigenvalue
 from .strips import StripSolves
 
 # Lanczos estimates from below, and too low a bound makes the cycle indefinite. If a solve finds
 # that, the estimate is made again with many steps.
 _FEW_STEPS, _MANY_STEPS = 6, 40
 _EIGENVALUE_MARGIN = 1.2
+_PATCHES_REACH = 1.6  # their largest eigenvalue, once weighted: beyond 2 they would diverge
 
 
 class Smoother:
@@ -46,13 +49,32 @@ class Smoother:
             self._unit, diagonal, self._jacobi, where=~self._exact.covered, casting="same_kind"
         )
         self._residual, self._other = np.empty(operator.size), np.empty(operator.size)
+        self._patches: tuple[SparseSolves, float] | None = None
         self._tune(diagonal, _FEW_STEPS)
 
     def retune(self) -> None:
         self._tune(assembly.diagonal(self._operator), _MANY_STEPS)
+        if self._patches:
+            self.add_patches(self._patches[0], _MANY_STEPS)
+
+    def add_patches(self, patches: SparseSolves, lanczos_steps: int = 2 * _FEW_STEPS) -> None:
+        """They act once, between the Chebyshev steps and the coarse level."""
+
+        def solve(z: Array, r: Array) -> None:
+            z.fill(0.0)
+            patches.add(z, r)
+
+        operator, work = self._operator, (self._residual, self._other)
+        largest = largest_eigenvalue(
+            operator, solve, assembly.diagonal(operator), lanczos_steps, work
+        )
+        self._patches = patches, min(_PATCHES_REACH / largest, 1.0)
 
     def _tune(self, diagonal: Array, lanczos_steps: int) -> None:
-        largest = _EIGENVALUE_MARGIN * self._largest_eigenvalue(diagonal, lanczos_steps)
+        work = self._residual, self._other
+        largest = _EIGENVALUE_MARGIN * largest_eigenvalue(
+            self._operator, self._precondition, diagonal, lanczos_steps, work
+        )
         self._weights = _chebyshev(largest / (3 * self._steps**2), largest, self._steps)
 
     def before(self, x: Array, b: Array) -> tuple[Array, Array]:
@@ -62,15 +84,23 @@ class Smoother:
         for step, (weight, momentum) in enumerate(self._weights[1:]):
             self._step(current, other, b, weight, momentum, from_zero=step == 0)
             current, other = other, current
+        self._solve_patches(current, b)
         self._operator.residual(self._residual, b, current)
         return current, self._residual
 
     def after(self, x: Array, b: Array) -> None:
         """Go on from the result of `before`, by its adjoint, which makes the cycle symmetric."""
         current, other = (self._other, x) if self._steps % 2 else (x, self._other)
+        self._solve_patches(current, b)
         for weight, momentum in self._weights:
             self._step(current, other, b, weight, momentum, from_zero=False)
             current, other = other, current
+
+    def _solve_patches(self, x: Array, b: Array) -> None:
+        if self._patches:
+            patches, weight = self._patches
+            self._operator.residual(self._residual, b, x)
+            patches.add(x, self._residual, weight)
 
     def _step(
         self, x: Array, other: Array, b: Array, weight: float, momentum: float, from_zero: bool
@@ -88,30 +118,6 @@ class Smoother:
         self._loops.call("jacobi_step", len(r), r, None, scaled, self._jacobi, 0.0, None, 0.0, z)
         self._exact.add(z, r, weight)
 
-    def _largest_eigenvalue(self, diagonal: Array, steps: int) -> float:
-        """Of the preconditioned operator, from the Lanczos coefficients of a few CG steps."""
-        operator, r, p, z = self._operator, self._residual, self._other, diagonal
-        _fill_with_noise(operator, r, diagonal)
-        self._precondition(p, r)
-        first = product = operator.dot(r, p)
-        middle, beside, carried = list[float](), list[float](), 0.0
-        while len(middle) < steps and product > 1e-24 * first:
-            operator.apply(z, p)
-            energy = operator.dot(p, z)
-            if not energy > -1e-6 * product:
-                raise indefinite()
-            if energy < 1e-6 * product:  # only a loose piece's constant is left
-                break
-            combine(-product / energy, z, 1.0, r)
-            self._precondition(z, r)
-            inverse_step, ratio = energy / product, operator.dot(r, z) / product
-            middle.append(inverse_step + carried)
-            beside.append(inverse_step * abs(ratio) ** 0.5)
-            product, carried = product * ratio, inverse_step * ratio
-            combine(1.0, z, ratio, p)
-        lanczos = np.diag(middle) + np.diag(beside[:-1], -1) if middle else np.ones((1, 1))
-        return max(float(np.linalg.eigvalsh(lanczos)[-1]), 1.0)
-
 
 def _chebyshev(smallest: float, largest: float, steps: int) -> list[tuple[float, float]]:
     """Each step's weight of the preconditioned residual, and of the step before."""
@@ -121,22 +127,3 @@ def _chebyshev(smallest: float, largest: float, steps: int) -> list[tuple[float,
         rho, previous = 1 / (2 * centre / radius - rho), rho
         weights.append((2 * rho / radius, rho * previous))
     return weights
-
-
-def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:
-    """The same on any partition, and of like size to the preconditioner wherever it is.
-
-    It overwrites `diagonal`.
-    """
-    unknowns, mesh = operator.unknowns, operator.mesh
-    for c, some in enumerate(r.reshape(unknowns.components, -1)):
-        for part in chunks(len(some)):
-            bits = (unknowns.owned.keys(part) + c) * np.int64(0x2545F4914F6CDD1D)
-            some[part] = ((bits ^ bits >> 29) * np.int64(0x61C8864680B583EB)) * 2.0**-63
-    r *= np.sqrt(diagonal, out=diagonal)
-    # A piece within one cell is solved exactly, and would drown the rest if it is loose.
-    keys = mesh.cut.keys()
-    keys, marks, reach = keys[mesh.isolated(keys)], np.zeros(operator.size), unknowns.reach
-    with reach.adding_to(marks) as local:
-        local[unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))] = 1
-    r[marks > 0] = 0

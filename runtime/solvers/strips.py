@@ -8,7 +8,7 @@ overlapping tiles of bounded size.
 from ..base.arrays import groups
 from ..base.intervals import Intervals
 from ..product.matrixfree import MatrixFree
-from .direct import SparseSolves
+from .direct import SparseSolves, within
 
 _MOST_UNKNOWNS = 150_000  # of a tile
 _OVERLAP = 1  # cell: a rank knows how the nodes of its next neighbours are shared
@@ -17,15 +17,14 @@ _OVERLAP = 1  # cell: a rank knows how the nodes of its next neighbours are shar
 class StripSolves(SparseSolves):
     def __init__(self, operator: MatrixFree, singular: bool) -> None:
         mesh, unknowns = operator.mesh, operator.unknowns
-
-        def within(cells: Intervals, others: Intervals, steps: int) -> Intervals:
-            around = mesh.lattice.spread(mesh.lattice.flattened(others), range(-steps, steps + 1))
-            return mesh.lattice.copies_at(cells, around)
-
-        own = within(mesh.active, mesh.near_cut, 1)
+        own = within(mesh, mesh.active, mesh.near_cut, 1)
         strip = mesh.partition.deal(operator.team, own, _OVERLAP + 1)
-        tiles = [unknowns.nodes_of(within(strip, some, _OVERLAP)) for some in _tiles(operator, own)]
-        super().__init__(operator, tiles, within(mesh.interior, strip, 1), singular, exact=False)
+        tiles = [
+            unknowns.nodes_of(within(mesh, strip, some, _OVERLAP)) for some in _tiles(operator, own)
+        ]
+        super().__init__(
+            operator, tiles, within(mesh, mesh.interior, strip, 1), singular, exact=False
+        )
 
 
 def _tiles(operator: MatrixFree, cells: Intervals) -> list[Intervals]:

@@ -1,5 +1,7 @@
 """The cycle's choices: what measured fastest to the solution."""
 
+import math
+
 from ..product.matrixfree import MatrixFree
 
 # Each table is by dimension, and then for Diffusion's stabilisation and for the paper's.
@@ -14,12 +16,22 @@ STEPS = {
 # steps: this share more for each of the first three.
 GROWTH = (0, 0, 0.5, 1, 1, 1, 1, 1)
 _MOST_BLOCKS_DEGREE_IN_2D = (3, 0)
+# In 3D alone. They cost more at high degree, and do less against the paper's penalty.
+_PATCHES_PAY_FROM = ((30, 30, 30, 40, 55, 55, 80, 80), (45, 45, 45, 100, 200, 200, 200, 200))
 
 
 def is_large(operator: MatrixFree) -> bool:
     unknowns, is_papers = operator.unknowns, not operator.form.modes
     one_cell = unknowns.components * operator.form.kernels.cell_nodes
     return unknowns.total > max(DIRECT_UNKNOWNS[operator.mesh.grid.dim][is_papers], one_cell)
+
+
+def most_iterations(operator: MatrixFree) -> float:
+    """Patches pay for a solve that has more than this many still to go."""
+    # Elasticity is mostly slow for reasons that patches do not touch, such as incompressibility.
+    if operator.mesh.grid.dim == 2 or operator.unknowns.components > 1 or not is_large(operator):
+        return math.inf
+    return _PATCHES_PAY_FROM[not operator.form.modes][operator.unknowns.degree - 1]
 
 
 def smoothing(operator: MatrixFree, depth: int) -> tuple[int, bool]:

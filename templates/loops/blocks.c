@@ -64,6 +64,30 @@ static void add_giver(const block_list *blocks, const double *from, int64_t plac
       }
 }
 
+/* The giver's number for our unknown i, or -1 if it is not on an entity that they share. */
+static int shared_unknown(const block_list *blocks, int64_t place, int32_t mask, int i) {
+  const int last = blocks->nodes - 1;
+  int entity = 0, theirs = i;
+  for (int a = 0, stride = 1, digit = 1; a < blocks->dim; ++a, place /= 3, stride *= last + 1, digit *= 3) {
+    const int node = i / stride % (last + 1);
+    entity += digit * ((node > 0) + (node == last));
+    theirs -= ((int)(place % 3) - 1) * last * stride;
+  }
+  return mask >> entity & 1 ? theirs : -1;
+}
+
+/* Beside a gap, cells may share only some of the nodes at which they meet. */
+static void add_partial_giver(const block_list *blocks, const double *from, int64_t place, int32_t mask,
+                              int lane, vec *a, int64_t pitch) {
+  for (int i = 0; i < blocks->size; ++i) {
+    const int row = shared_unknown(blocks, place, mask, i);
+    for (int j = 0; row >= 0 && j < i; ++j) {
+      const int column = shared_unknown(blocks, place, mask, j);
+      if (column >= 0) a[i * pitch + j][lane] += from[blocks->where[row * blocks->size + column]];
+    }
+  }
+}
+
 /* Into one lane of the lower triangle of `a`, with rows `pitch` apart, scaled to a unit diagonal. */
 static void assemble(const block_list *blocks, int64_t block, int lane, vec *a, int64_t pitch,
                      vec *scale, double *sum) {
@@ -71,7 +95,7 @@ static void assemble(const block_list *blocks, int64_t block, int lane, vec *a, 
   for (int axis = 0; axis < blocks->dim; ++axis) row *= blocks->pairs;
   memset(sum, 0, sizeof *sum * (size_t)row);
   for (int64_t g = blocks->offsets[block]; g < blocks->offsets[block + 1]; ++g)
-    add_giver(blocks, blocks->entries + row * blocks->givers[g], blocks->places[g], sum);
+    if (blocks->masks[g] < 0) add_giver(blocks, blocks->entries + row * blocks->givers[g], blocks->places[g], sum);
   const int32_t *where = blocks->where;
   for (int i = 0; i < blocks->size; ++i, where += blocks->size) {
     scale[i][lane] = 1 / sqrt(blocks->diagonal[blocks->indices[block * blocks->size + i]]);
@@ -79,6 +103,9 @@ static void assemble(const block_list *blocks, int64_t block, int lane, vec *a, 
     for (int j = 0; j < i; ++j) to[j * LANES] = sum[where[j]];
     a[i * pitch + i][lane] = 1 + blocks->shifts[block];
   }
+  for (int64_t g = blocks->offsets[block]; g < blocks->offsets[block + 1]; ++g)
+    if (blocks->masks[g] >= 0)
+      add_partial_giver(blocks, blocks->entries + row * blocks->givers[g], blocks->places[g], blocks->masks[g], lane, a, pitch);
 }
 
 /* The products of one vector with a group's rows, over entries first to last - 1. */

@@ -1,7 +1,7 @@
 /* ---- Sparse Cholesky factors, panel by panel ---- */
 
 /* So many of a panel's columns are factorised at once, before they update all later ones. */
-enum { STRETCH = 48 };
+enum { STRETCH = 96 };
 
 typedef struct {
   int width, height;
@@ -85,6 +85,22 @@ static int factorise_stretch(vec *l, int64_t pitch, int width, int height, vec *
   return -1;
 }
 
+INLINE vec load_unaligned(const double *p) { return load_entry((const uint8_t *)p, 8); }
+
+INLINE void subtract_vector(double *from, vec a) {
+  a = load_unaligned(from) - a;
+  memcpy(from, &a, sizeof a);
+}
+
+/* column[places] -= update. Most places are consecutive, since unknowns come in groups. */
+INLINE void subtract_at(const int32_t *places, int count, const double *update, double *column) {
+  for (int i = 0; i < count;)
+    if (i + LANES <= count && places[i + LANES - 1] - places[i] == LANES - 1)
+      subtract_vector(column + places[i], load_unaligned(update + i)), i += LANES;
+    else
+      column[places[i]] -= update[i], ++i;
+}
+
 /* Returns a column whose diagonal is not positive, or -1. */
 static int scale_to_unit_diagonal(const sparse_factor *factor, double shift) {
   for (int k = 0; k < factor->panels; ++k) {
@@ -127,14 +143,12 @@ int factorise_sparse(const sparse_factor *factor, double shift, uint8_t *work) {
         if ((j - width) % GROUP == 0) outer_products(l, pitch, width, j, height, products);
         double *column = locate(factor, whole.rows + first, j, height, j == width, places);
         const double *update = (const double *)(products + (j - width) % GROUP * pitch);
-        for (int i = j; i < height; ++i) column[places[i]] -= update[i];
+        subtract_at(places + j, height - j, update + j, column);
       }
     }
   }
   return -1;
 }
-
-INLINE vec load_unaligned(const double *p) { return load_entry((const uint8_t *)p, 8); }
 
 INLINE double entry_at(const uint8_t *column, int64_t i, int bytes) {
   return bytes == 4 ? ((const float *)(const void *)column)[i] : ((const double *)(const void *)column)[i];
@@ -150,8 +164,7 @@ INLINE void solve_forwards(int width, int height, const uint8_t *column, int byt
     int i = height;
     for (; i - LANES > j; i -= LANES) {
       __builtin_prefetch((const void *)((uintptr_t)(column + i * bytes) + AHEAD));
-      const vec rest = load_unaligned(t + i - LANES) - x * load_entry(column + (i - LANES) * bytes, bytes);
-      memcpy(t + i - LANES, &rest, sizeof rest);
+      subtract_vector(t + i - LANES, x * load_entry(column + (i - LANES) * bytes, bytes));
     }
     while (--i > j) t[i] -= x * entry_at(column, i, bytes);
   }

@@ -50,11 +50,12 @@ void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const co
 /* The smoother's blocks, as sums of cells' entries. A row of `entries` has `couples` tensors,
  * each with `pairs` pairs of 1D functions an axis; the first and the last are the end nodes'. */
 typedef struct {
-  int size, dim, pairs, couples;
+  int size, dim, nodes, pairs, couples; /* nodes: along an axis */
   const double *entries;
   const int32_t *where;             /* in such a row: each entry of a block, [size][size] */
   const int64_t *offsets;           /* of each block's givers */
   const int64_t *givers, *places;   /* their rows, and their places among the 3^dim around it */
+  const int32_t *masks;             /* -1, or the block's only entities that they share, as bits */
   const int32_t *indices;           /* [block][size] */
   const double *diagonal, *damping; /* by index */
   const double *shifts;             /* by block: added to its unit diagonal */
@@ -116,6 +117,13 @@ void jacobi_step(int64_t count, const double *b, double *r, double a, const floa
 
 /* u += a p and r -= a z. Returns r . r. */
 double cg_step(int64_t count, double a, const double *p, const double *z, double *u, double *r);
+
+/* Numbers within the roots of `variances`, which depend only on their keys: runs have the first. */
+void fill_with_noise(int64_t runs, const int64_t *keys, const int64_t *offsets, const double *variances, double *r);
+
+/* Add the same `values`, [rows][nodes], for each cell of runs along x, whose rows are at `starts`. */
+void add_along_runs(int64_t runs, const int64_t *lengths, int nodes, int rows, const int32_t *starts,
+                    const double *values, double *sums);
 
 /* Interpolation onto runs of fine nodes along x. Each run is a weighted sum of coarse rows,
  * interpolated along x by `table`, [period][degree + 1]; period is degree or 2 degree. */

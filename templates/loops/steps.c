@@ -21,3 +21,21 @@ double cg_step(int64_t count, double a, const double *restrict p, const double *
   for (int j = 0; j < 8; ++j) total += sums[j];
   return total;
 }
+
+void fill_with_noise(int64_t runs, const int64_t *keys, const int64_t *offsets, const double *variances, double *r) {
+  for (int64_t run = 0; run < runs; ++run)
+    for (int64_t i = offsets[run]; i < offsets[run + 1]; ++i) {
+      const int64_t bits = (int64_t)((uint64_t)(keys[run] + i - offsets[run]) * 0x2545F4914F6CDD1Du);
+      r[i] = (double)(int64_t)((uint64_t)(bits ^ bits >> 29) * 0x61C8864680B583EBu) * 0x1p-63 * sqrt(variances[i]);
+    }
+}
+
+void add_along_runs(int64_t runs, const int64_t *lengths, int nodes, int rows, const int32_t *starts,
+                    const double *values, double *sums) {
+  for (int64_t run = 0; run < runs; ++run)
+    for (const double *row = values; row < values + rows * nodes; row += nodes) {
+      double *to = sums + *starts++;
+      for (int64_t cell = 0; cell < lengths[run]; ++cell, to += nodes - 1)
+        for (int i = 0; i < nodes; ++i) to[i] += row[i];
+    }
+}

@@ -117,6 +117,10 @@ def gaps():
                 *A.evaluate(result.u, points, 0),
             ]
             found.append((numbers, A.report().pieces, result.iterations))
+            if d == 3:
+                A.preconditioner().reinforce()
+                again = solve(A, A.rhs(g=g), 1e-11)
+                assert A.preconditioner().is_reinforced and again.iterations <= result.iterations
             with pytest.raises(SolverError, match="imbalance"):
                 solve(A, A.rhs(1))
         for numbers, pieces, iterations in found[1:]:

@@ -2,13 +2,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from gaps import ENDS, maze, unit_grid
+from gaps import ENDS, maze, slit, tilted, unit_grid
 from helpers import cube, wave, wave_load
 from scipy.ndimage import gaussian_filter
 
 from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
 from runtime.product.entries import CellEntries
-from runtime.solvers import cholesky, tuning
+from runtime.solvers import cholesky, patches, tuning
 from runtime.solvers.blocks import BlockSolves
 
 
@@ -33,16 +33,20 @@ def test_thin_gaps_cost_few_more_iterations(d, k, cells):
     assert solve(A, A.rhs(g={"xmin": 1})).iterations <= 37
 
 
-@pytest.mark.parametrize("d, k, cells", [(2, 3, 9), (3, 2, 5)])
-def test_blocks_solve_the_matrix_on_each_cut_cell(d, k, cells):
-    A = Diffusion(cube(d, cells), Ball((0.1,) * d, 0.9), k, kappa="2 + x")
+@pytest.mark.parametrize("d, k, cells, gaps", [(2, 3, 9, False), (3, 2, 5, False), (3, 1, 5, True)])
+def test_blocks_solve_the_matrix_on_each_cut_cell(d, k, cells, gaps):
+    grid, domain = (
+        (unit_grid(d, cells), maze(d)) if gaps else (cube(d, cells), Ball((0.1,) * d, 0.9))
+    )
+    A = Diffusion(grid, domain, k, kappa="2 + x")
     operator, matrix = A._operator, A.to_scipy().toarray()
     blocks = BlockSolves(CellEntries(operator, True), A.diagonal(), 1.0, lambda state: None)
     indices = operator.unknowns.indices(operator.unknowns.owned, operator.mesh.cut.keys())
     damping = (
         0.7 * np.maximum(np.bincount(indices.ravel(), minlength=A.n_dofs), 1) ** -0.25
     ) ** 0.5
-    r, found, expected = np.random.default_rng(0).normal(size=A.n_dofs), *np.zeros((2, A.n_dofs))
+    r = matrix @ np.random.default_rng(0).normal(size=A.n_dofs)
+    found, expected = np.zeros((2, A.n_dofs))
     blocks.add(found, r)
     for own in indices:
         expected[own] += damping[own] * np.linalg.solve(
@@ -50,6 +54,17 @@ def test_blocks_solve_the_matrix_on_each_cut_cell(d, k, cells):
         )
     error = found - expected  # of factors in 16 bits
     assert error @ matrix @ error < 1e-4 * (expected @ matrix @ expected)
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_slow_solve_gains_patches_if_they_fit(has_room, monkeypatch):
+    monkeypatch.setattr(patches, "_SHARE_OF_MEMORY", 0.25 * has_room)
+    A = Diffusion(unit_grid(3, 6), tilted(3, slit(3)), 4, boundary=ENDS)
+    result, M = solve(A, b := A.rhs("exp(3x)")), A.preconditioner()
+    assert M.is_reinforced == has_room == (result.iterations <= 40)
+    assert np.linalg.norm(b - A @ result.u) <= 1e-8 * np.linalg.norm(b)
+    u, v = np.random.default_rng(0).normal(size=(2, A.n_dofs))
+    assert u @ (M @ v) == pytest.approx(v @ (M @ u), rel=1e-8)
 
 
 def test_a_cycle_that_was_tuned_too_hopefully_mends_itself():
@@ -88,10 +103,12 @@ def test_a_plate_with_many_holes_is_factorised_in_bounded_tiles(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_rough_scan():
+@pytest.mark.filterwarnings("ignore:CutOperator joins")
+@pytest.mark.parametrize("operator", [CutOperator, Diffusion])
+def test_a_rough_scan(operator):
     samples = gaussian_filter(np.random.default_rng(0).normal(size=(17,) * 3), 1.5, mode="wrap")
     domain = LevelSet(samples, lower=(0, 0, 0), upper=(1, 1, 1))
-    A = Diffusion(unit_grid(3, 8), domain, 3)
+    A = operator(unit_grid(3, 8), domain, 3)
     assert solve(A, A.rhs(1)).iterations <= 60
 
 
