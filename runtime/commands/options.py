@@ -13,6 +13,12 @@ from ..output.vtk_format import SUFFIXES
 from ..output.vtu import write_vtu
 
 
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--rtol", default="1e-8", help="the relative residual to reach (default 1e-8)")
+    add("--isa", help="avx512, avx2 or portable (default: this CPU's fastest)")
+
+
 def number(text: str, name: str) -> float:
     formula = parse(text, name)
     if not formula.is_constant:

@@ -11,7 +11,7 @@ from ..formulas.parser import parse
 from ..parallel.team import Team
 from .conditions import Conditions, add_condition_arguments
 from .frame import Report
-from .options import grid_in_box, number, output_path, write_field
+from .options import add_solver_arguments, grid_in_box, number, output_path, write_field
 from .regions import REGIONS, add_part_arguments, grid_for, load_part
 from .sides import clipped_sides
 
@@ -47,8 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--kappa", default="1", help="κ, a number or a formula (default 1)")
     add("--reaction", default="0", help="c, a number or a formula (default 0)")
     add("--paper", action="store_true", help="use the paper's CutOperator, not Diffusion")
-    add("--rtol", default="1e-8", help="the relative residual to reach (default 1e-8)")
-    add("--isa", help="avx512, avx2 or portable (default: this CPU's fastest)")
+    add_solver_arguments(parser)
     add("-o", "--output", help="a .vtu file for ParaView, or a .png")
     add_part_arguments(parser)
 

@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..parallel.team import Team
 from .frame import Report
 from .load_case import LoadCase, add_load_arguments
-from .options import is_picture, number, output_path
+from .options import add_solver_arguments, is_picture, number, output_path
 from .regions import REGIONS, add_part_arguments, grid_for, load_part
 
 SUMMARY = "linear elasticity of a part in an STL, OBJ or PLY file, or a scan"
@@ -30,8 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_load_arguments(parser)
     add("--cells", type=int, help="on the longest side (default: about 4,000 in the part)")
     add("--degree", type=int, default=2, help="1 to 8 (default 2)")
-    add("--rtol", default="1e-8", help="the relative residual to reach (default 1e-8)")
-    add("--isa", help="avx512, avx2 or portable (default: this CPU's fastest)")
+    add_solver_arguments(parser)
     add("-o", "--output", help="a .vtu file or a .png (default: the part's name with .vtu, here)")
     add_part_arguments(parser)
 
@@ -43,11 +42,11 @@ def run(options: argparse.Namespace, team: Team) -> Report:
             number(getattr(options, name), f"--{name}") for name in ("young", "poisson", "rtol")
         )
         checks.positive(rtol, "--rtol")
-        output = output_path(options.output or f"{Path(options.part).resolve().stem}.vtu")
+        output = output_path(
+            options.output or f"{Path(options.part).resolve().stem}.vtu", options.part
+        )
         part = load_part(options.part, options)
         grid, case = grid_for(part, options.cells), LoadCase(part, options)
-        if output and output.resolve() == Path(options.part).resolve():
-            raise ValueError("-o would overwrite the part")
     with case.in_users_words():
         S = Elasticity(
             grid,
