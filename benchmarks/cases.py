@@ -38,15 +38,15 @@ class Case:
         balls: list[Domain] = [Ball(centre, self.balls**-0.5) for centre in np.loadtxt(_CENTRES)]
         return reduce(or_, balls[: self.balls])
 
-    def operator(self, **options: Any) -> CutOperator:
+    def operator(self, kind: Any = CutOperator, **options: Any) -> Any:
         with warnings.catch_warnings():  # some of the 25 balls nearly touch
             warnings.filterwarnings("ignore", "CutOperator joins")
-            return CutOperator(self.grid, self.domain, self.degree, **options)
+            return kind(self.grid, self.domain, self.degree, **options)
 
     def diffusion(self, **options: Any) -> Any:
         from runtime import Diffusion  # this file is also read by commits that lack it
 
-        return Diffusion(self.grid, self.domain, self.degree, **options)
+        return self.operator(Diffusion, **options)
 
     def label(self) -> Row:
         shape = ("disk", "ball")[self.dim - 2] + f", radius {self.radius}" * (self.radius != 1)

@@ -6,6 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
+from codegen.element import derive
+from codegen.kernels import lower_stages
 from codegen.spec import AXES, MAX_DEGREE
 from runtime import CutOperator
 
@@ -54,19 +56,24 @@ def _roofline_seconds(A: CutOperator) -> dict[str, float]:
     A cell reads u and writes w at its own k^d nodes; a face finds both of them in the cache.
     """
     library = A._operator.form.kernels
-    spec = library.spec
+    spec, k = library.spec, library.degree
+    stages = lower_stages(spec, derive(k), library.isa.lanes)
 
-    def flops(kind: str, axis: str = "") -> int:
-        return int(getattr(library.lib, f"flops_{kind}_{spec.name}{axis}_{A.isa}"))
+    def flops(*names: str) -> int:
+        return sum(stages[name].flops for name in names if name in stages)
 
-    vectors, axes = 16 * spec.degree**spec.dim, range(spec.dim)
-    moments = 8 * library.moments * (1 + (spec.degree > 1))
+    across, along = (
+        flops("across_to_modes", "across_to_nodes"),
+        flops("along_run", "add_batch_of_run"),
+    )
+    cut = flops("to_slices", "from_slices") + spec.points * flops("weigh_cut_slice")
+    vectors, moments = 16 * k**spec.dim, 8 * library.moments * (1 + (k > 1))
     work: dict[str, tuple[float, float]] = {
-        "interior": (flops("interior_run"), vectors),
-        "cut": (flops("cut"), vectors + moments + 4 * spec.cell_rows),
+        "interior": (k * across + along, vectors),
+        "cut": (cut, vectors + moments + 4 * spec.cell_rows),
         "ghost": (
-            fmean(flops("ghost", f"_{AXES[axis]}") for axis in axes),
-            fmean(4 * spec.face_rows(axis) for axis in axes),
+            fmean(flops(f"add_side_{axis}") for axis in AXES[: spec.dim]),
+            4 * spec.cell_rows,
         ),
     }
     peak, bandwidth = peak_flops(A.isa), max(bandwidths().values())

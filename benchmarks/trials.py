@@ -24,8 +24,7 @@ class Setup:
 
     def build(self, case: Case) -> Any:
         """A commit that lacks the operator races with its `CutOperator`."""
-        kind = getattr(runtime, self.operator, runtime.CutOperator)
-        return kind(case.grid, case.domain, case.degree, isa=self.isa)
+        return case.operator(getattr(runtime, self.operator, runtime.CutOperator), isa=self.isa)
 
     def prepare(self) -> None:
         self.A = self.build(replace(self.case, cells=4, balls=0))  # loads the kernels
