@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from ..base.arrays import Array, chunks, gauss_rule, lagrange_values, tensor_product
 from ..base.grid import lattice_axes
+from ..base.native import support
 from ..cutting.cutter import Parts
-from ..cutting.rules import Rule, SurfaceRule
+from ..cutting.rules import SurfaceRule
 from ..cutting.weighted import to_nodal
 from ..formulas.functions import Data
 from ..space.unknowns import Unknowns
@@ -20,7 +20,6 @@ from .geometry import Geometry
 BoundaryLoad = Callable[[SurfaceRule, Array], tuple[Array, Array | None]]
 # Of those two, u at [component, point] and its gradient on the unit cell: the weighted sum.
 BoundarySum = Callable[[SurfaceRule, Array, Array, Array], Array | float]
-_Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Integrator:
@@ -74,11 +73,8 @@ class Integrator:
             loaded = [(v, f) for v, f in zip(vectors, sources, strict=False) if not f.is_zero]
             for indices, axes in self._interior() if loaded else ():
                 for vector, source in loaded:
-                    _add(
-                        vector,
-                        indices,
-                        kernels.loops.apply_tensor(source(axes).reshape(len(indices), -1), tests),
-                    )
+                    values = source(axes).reshape(len(indices), -1)
+                    _add(vector, indices, kernels.loops.apply_tensor(values, tests))
             if self._stored and self.geometry.kept is None:
                 for vector, source in loaded:
                     if source.constant is not None:
@@ -91,7 +87,7 @@ class Integrator:
                     if source.constant is None:
                         values = parts.integrate(kernels, "nodal", source)
                     else:
-                        values = source.constant * to_nodal(kernels, parts.moments(kernels))
+                        values = source.constant * parts.integrate(kernels, "nodal", None)
                     _add(vector, indices, values * live)
                 if on_boundary:
                     rule = parts.surface(accurate)
@@ -114,14 +110,13 @@ class Integrator:
             for indices, axes in self._interior():
                 for vector, data in pairs:
                     values = self.kernels.loops.apply_tensor(
-                        vector[indices], [self._to_points] * len(axes)
+                        _take(vector, indices), [self._to_points] * len(axes)
                     )
                     total += ((data(axes).reshape(values.shape) - values) ** 2 @ weights).sum()
             for rows, indices, parts in self._cut():
-                rule = _live(parts.volume, rows)
                 for vector, data in pairs:
-                    values = self.kernels.evaluate(rule.offsets, rule.points, vector[indices])
-                    total += (data(rule.axes) - values) ** 2 @ rule.weights
+                    misfits = parts.misfits(self.kernels, _take(vector, indices), data)
+                    total += misfits[rows >= 0].sum()
         return float(self.mesh.team.sum(total))
 
     def over_boundary(
@@ -134,7 +129,7 @@ class Integrator:
                 rule = _live(parts.surface(accurate), rows)
                 gradients = np.empty((len(vectors), *rule.points.shape))
                 values = [
-                    self.kernels.evaluate(rule.offsets, rule.points, vector[indices], slopes)
+                    self.kernels.evaluate(rule.offsets, rule.points, _take(vector, indices), slopes)
                     for vector, slopes in zip(vectors, gradients, strict=True)
                 ]
                 total = total + integrand(rule, rows, np.array(values), gradients)
@@ -142,10 +137,16 @@ class Integrator:
 
 
 def _add(vector: Array, indices: Array, values: Array) -> None:
-    np.add.at(vector, indices.ravel(), values.ravel())
+    support().call("add_indexed", indices.size, indices, values.ravel(), vector)
 
 
-def _live(rule: _Rule, rows: Array) -> _Rule:
+def _take(vector: Array, indices: Array) -> Array:
+    values = np.empty(indices.shape)
+    support().call("take_indexed", indices.size, indices, vector, values)
+    return values
+
+
+def _live(rule: SurfaceRule, rows: Array) -> SurfaceRule:
     if (rows >= 0).all():
         return rule
     return replace(rule, weights=rule.weights * rule.spread(rows >= 0))

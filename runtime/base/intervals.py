@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Array, offsets_of, ranges
 from .graphs import search
+from .native import support
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,16 @@ class Intervals:
 
     def position(self, members: Array) -> Array:
         return members + self._shifts[search(self.starts, members, right=True)]
+
+    def row_positions(self, firsts: Array, steps: Array, width: int) -> Array:
+        """[first, step and offset]: those of `width` consecutive members from each sum."""
+        found = np.empty((len(firsts), len(steps) * width), np.int32)
+        starts, firsts, steps = (
+            np.ascontiguousarray(a, np.int64) for a in (self.starts, firsts, steps)
+        )
+        rows = len(firsts), firsts, len(steps), steps, width, np.zeros_like(steps)
+        support().call("number_rows", len(starts), starts, self._shifts, *rows, found)
+        return found
 
     @cached_property
     def _shifts(self) -> Array:

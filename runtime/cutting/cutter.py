@@ -42,8 +42,11 @@ class Parts(Protocol):
     def moments(self, kernels: Kernels) -> Array:
         """[row, point]: the true integrals of the Lagrange basis on the moment points."""
 
-    def integrate(self, kernels: Kernels, basis: str, function: Function) -> Array:
-        """[row, point]: ∫ function times the "moment" or the "nodal" basis."""
+    def integrate(self, kernels: Kernels, basis: str, function: Function | None) -> Array:
+        """[row, point]: ∫ function times the "moment" or the "nodal" basis. None stands for 1."""
+
+    def misfits(self, kernels: Kernels, nodal: Array, function: Function) -> Array:
+        """For each row, ∫ (function - u)², where u has the values `nodal`."""
 
     @property
     def volume(self) -> Rule:

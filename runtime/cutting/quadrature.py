@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,35 +44,38 @@ class ColumnParts:
         return self.integrate(kernels, "moment", None)
 
     def integrate(self, kernels: Kernels, basis: str, function: Function | None) -> Array:
-        grid, loops, values = self.grid, kernels.loops, None
-        nodes, shares = self._gauss
+        columns, values = self._sampled(kernels, function)
+        rule = self.offsets[0], columns.pointer, values
+        return kernels.loops.sum_basis("columns", self.grid.dim, kernels.points_of(basis), *rule)
+
+    def misfits(self, kernels: Kernels, nodal: Array, function: Function) -> Array:
+        (columns, values), sums = self._sampled(kernels, function), np.empty(len(nodal))
+        basis = self.grid.dim, len(kernels.nodes), kernels.nodes
+        rule = len(sums), self.offsets[0], columns.pointer, values
+        kernels.loops.call("misfit_over_columns", *basis, *rule, nodal, sums)
+        return sums
+
+    def _sampled(self, kernels: Kernels, function: Function | None) -> tuple[Struct, Array | None]:
+        """The columns for C, and the function at their points."""
+        grid, loops, (nodes, shares) = self.grid, kernels.loops, self._gauss
         fields = {"starts": self.starts, "sizes": self.sizes, "axes": self.axes}
         columns = Struct(
             loops, "column_list", **fields, order=self.order, nodes=nodes, shares=shares
         )
-        if function:
-            axes = np.empty((grid.dim, self.order * len(self.axes)))
-            cells = np.ascontiguousarray(self.cells)
-            places = cells, np.array(grid.lower), grid.spacing
-            loops.call(
-                "column_coordinates",
-                grid.dim,
-                len(cells),
-                self.offsets[0],
-                columns.pointer,
-                *places,
-                axes,
-            )
-            values = np.ascontiguousarray(function(list(axes)))
-        rule = self.offsets[0], columns.pointer, values
-        return loops.sum_basis("columns", grid.dim, kernels.points_of(basis), *rule)
+        if function is None:
+            return columns, None
+        axes = np.empty((grid.dim, self.order * len(self.axes)))
+        rule = len(self.cells), self.offsets[0], columns.pointer
+        places = np.ascontiguousarray(self.cells), np.array(grid.lower), grid.spacing
+        loops.call("column_coordinates", grid.dim, *rule, *places, axes)
+        return columns, np.ascontiguousarray(function(list(axes)))
 
     @property
     def _gauss(self) -> tuple[Array, Array]:
         n = self.order
         return tables().gauss_points[n], tables().gauss_weights[n] * self.grid.spacing.prod()
 
-    @cached_property
+    @property
     def volume(self) -> Rule:
         dim, count, n = self.grid.dim, len(self.axes), self.order
         points, weights = np.empty((count * n, dim)), np.empty(count * n)

@@ -1,8 +1,10 @@
 """Users' functions of position: numbers, callables, formulas as text, SymPy expressions."""
 
 import inspect
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -14,7 +16,7 @@ from .expression import Expression, constant
 from .parser import parse
 from .translate import Lambdified, from_sympy
 
-_CHECKED_CALLS = 2
+_CHECKED_CALLS, _SHORT = 2, 16
 _CHECKED_SHARES = np.arange(1, 9) * 0.618034 % 1  # of the way through the points
 
 
@@ -63,7 +65,7 @@ class Sampler:
 
     def __init__(self, function: Callable[..., Any], name: str, signed: bool = False) -> None:
         self.function, self.name, self._signed = function, name, signed
-        self._checks_left = _CHECKED_CALLS
+        self._checks_left, self._may_write = _CHECKED_CALLS, False
 
     def __call__(self, axes: Sequence[Array], **extra: Array) -> Array:
         """The last index of each of `extra` is the point's."""
@@ -73,17 +75,25 @@ class Sampler:
         if isinstance(self.function, Expression):
             self.function.require_dim(len(axes), self.name)
             return np.broadcast_to(self.function(*axes), shape)
-        spread = [np.broadcast_to(axis, shape) for axis in axes]
-        values = self._at([axis.flatten() for axis in spread], extra)
+        flat = [_flattened(axis, shape) for axis in axes]
+        values = self._sparing_copies(flat, extra)
         if self._checks_left and len(values) > 1:
             self._checks_left -= 1
             values = values.copy()  # the function may use its array again
             some = np.s_[:: len(values) // 2000 + 1]
-            points = np.array([axis.flat[some] for axis in spread])
+            points = np.array([axis[some] for axis in flat])
             self._require_pointwise(
                 points, values[some], {k: a[..., some] for k, a in extra.items()}
             )
         return values.reshape(shape)
+
+    def _sparing_copies(self, flat: Sequence[Array], extra: Mapping[str, Array]) -> Array:
+        """Only a function that fails on read-only coordinates gets copies of them."""
+        if not self._may_write:
+            with suppress(TypeError, ValueError):
+                return self._at(flat, extra)
+            self._may_write = True
+        return self._at([axis.copy() for axis in flat], extra)
 
     def _at(self, flat: Sequence[Array], extra: Mapping[str, Array]) -> Array:
         try:
@@ -135,6 +145,18 @@ class Sampler:
                     "and must not reduce over them: write np.linalg.norm([x, y], axis=0) or "
                     "np.hypot(x, y), and np.max([x, y], axis=0) or np.maximum(x, y)"
                 )
+
+
+def _flattened(axis: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast to the shape, and read-only."""
+    size = math.prod(axis.shape[1:])
+    if axis.shape != shape and axis.ndim == len(shape) and size <= _SHORT < len(axis):
+        # NumPy broadcasts short rows slowly. A product with ones and zeros is as exact.
+        entries = np.broadcast_to(np.arange(size).reshape(axis.shape[1:]), shape[1:]).ravel()
+        axis = (axis.reshape(-1, size) @ np.eye(size)[:, entries]).reshape(shape)
+    flat = np.broadcast_to(axis, shape).ravel()
+    flat.flags.writeable = False
+    return flat
 
 
 def require_finite(values: Array, name: str, axes: Sequence[Array]) -> Array:

@@ -83,21 +83,21 @@ class Unknowns:
 
     def rows(self, numbering: Intervals, items: Array, face_axis: int | None = None) -> Array:
         """For each cell, or face normal to an axis, that is not listed: where its rows start."""
+        return numbering.row_positions(self.first_nodes(items), self._row_steps(face_axis), 1)
+
+    def _row_steps(self, face_axis: int | None) -> Array:
         shape = self.degree * (1 + (np.arange(1, self.mesh.grid.dim) == face_axis)) + 1
-        steps = index_box(shape) @ self.lattice.strides[1:]
-        rows = np.empty((len(items), len(steps)), np.int32)
-        for part in chunks(len(items), 4 * len(steps)):
-            rows[part] = numbering.position(steps[:, None] + self.first_nodes(items[part])).T
-        return rows
+        return index_box(shape) @ self.lattice.strides[1:]
 
     def indices(self, numbering: Intervals, cells: Array) -> Array:
         """For each cell, where all of its nodes are, x fastest."""
-        listed, along_x = self.mesh.listed.contains(cells), np.arange(self.degree + 1, dtype="i4")
-        rows = self.rows(numbering, cells[~listed])[:, :, None] + along_x
+        listed = self.mesh.listed.contains(cells)
+        firsts = self.first_nodes(cells[~listed])
+        regular = numbering.row_positions(firsts, self._row_steps(None), self.degree + 1)
         if not listed.any():
-            return rows.reshape(len(cells), self.kernels.cell_nodes)
+            return regular
         indices = np.empty((len(cells), self.kernels.cell_nodes), np.int32)
-        indices[~listed] = rows.reshape(-1, self.kernels.cell_nodes)
+        indices[~listed] = regular
         indices[listed] = numbering.position(self.node_keys(cells[listed]).T).T
         return indices
 

@@ -109,6 +109,18 @@ INLINE void points_sized(int dim, int n, const double *nodes, int64_t cells, con
     }
 }
 
+/* A column a lane. */
+typedef struct {
+  vec is_along[3], start[3], from, length, weight;
+} Columns;
+
+INLINE Columns columns_from(int dim, const column_list *columns, int64_t q, int live) {
+  Columns c = {.weight = gather(columns->sizes + 2 * q, 2, 0, live), .length = gather(columns->sizes + 2 * q, 2, 1, live)};
+  for (int lane = 0; lane < LANES; ++lane) c.is_along[lane < live ? columns->axes[q + lane] : 0][lane] = 1.0;
+  for (int a = 0; a < dim; ++a) c.start[a] = gather(columns->starts + q * dim, dim, a, live), c.from += c.is_along[a] * c.start[a];
+  return c;
+}
+
 INLINE void columns_sized(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
                       const column_list *columns, const double *values, double *sums, uint8_t *work) {
   const Basis basis = basis_on(n, nodes);
@@ -117,22 +129,55 @@ INLINE void columns_sized(int dim, int n, const double *nodes, int64_t cells, co
   for (int64_t cell = 0; cell < cells; ++cell, sums += dim == 3 ? n * n * n : n * n)
     for (int64_t q = offsets[cell], b = 0; q < offsets[cell + 1]; q += LANES) {
       const int live = (int)(offsets[cell + 1] - q < LANES + 1 ? offsets[cell + 1] - q : LANES + 1);
-      vec is_along[3] = {{0}}, start[3], from = {0}, along[MOST_POINTS], term[MOST_POINTS];
-      for (int lane = 0; lane < LANES; ++lane) is_along[lane < live ? columns->axes[q + lane] : 0][lane] = 1.0;
-      for (int a = 0; a < dim; ++a) start[a] = gather(columns->starts + q * dim, dim, a, live), from += is_along[a] * start[a];
-      const vec weight = gather(columns->sizes + 2 * q, 2, 0, live), length = gather(columns->sizes + 2 * q, 2, 1, live);
+      const Columns c = columns_from(dim, columns, q, live);
+      vec along[MOST_POINTS], term[MOST_POINTS];
       for (int i = 0; i < n; ++i) along[i] = (vec){0};
       for (int p = 0; p < columns->order; ++p) {
-        const vec value = values ? gather(values + q * columns->order, columns->order, p, live) : one;
-        basis_at(&basis, n, from + length * columns->nodes[p], weight * columns->shares[p] * value, term, NULL);
+        const vec value = values ? gather(values + p * offsets[cells] + q, 1, 0, live) : one;
+        basis_at(&basis, n, c.from + c.length * columns->nodes[p], c.weight * columns->shares[p] * value, term, NULL);
         for (int i = 0; i < n; ++i) along[i] += term[i];
       }
       for (int a = 0; a < dim; ++a) {
-        basis_at(&basis, n, start[a], one - is_along[a], term, NULL);
-        for (int i = 0; i < n; ++i) f->value[a][b][i] = term[i] + is_along[a] * along[i];
+        basis_at(&basis, n, c.start[a], one - c.is_along[a], term, NULL);
+        for (int i = 0; i < n; ++i) f->value[a][b][i] = term[i] + c.is_along[a] * along[i];
       }
       if (++b == BATCHES || live <= LANES) add_products(dim, n, (int)b, f, 0, sums), b = 0;
     }
+}
+
+/* Adds a cell's values at the nodes along one axis, where the lanes' columns run along it. */
+INLINE void add_line(int dim, int n, int axis, const Columns *c, vec across[3][MOST_POINTS], const double *nodal, vec *line) {
+  const int strides[] = {1, n, n * n}, first = axis == 0, second = axis == 2 ? 1 : 2;
+  for (int j = 0; j < (dim == 3 ? n : 1); ++j)
+    for (int k = 0; k < n; ++k) {
+      const vec factor = c->is_along[axis] * (dim == 3 ? across[second][j] * across[first][k] : across[first][k]);
+      for (int i = 0; i < n; ++i) line[i] += factor * nodal[i * strides[axis] + k * strides[first] + j * strides[second]];
+    }
+}
+
+INLINE void misfits_sized(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                          const column_list *columns, const double *values, const double *nodal, double *sums) {
+  const Basis basis = basis_on(n, nodes);
+  const vec one = (vec){0} + 1.0;
+  for (int64_t cell = 0; cell < cells; ++cell, nodal += dim == 3 ? n * n * n : n * n) {
+    vec sum = {0};
+    for (int64_t q = offsets[cell]; q < offsets[cell + 1]; q += LANES) {
+      const int live = (int)(offsets[cell + 1] - q < LANES ? offsets[cell + 1] - q : LANES);
+      const Columns c = columns_from(dim, columns, q, live);
+      vec across[3][MOST_POINTS], line[MOST_POINTS], term[MOST_POINTS];
+      for (int i = 0; i < n; ++i) line[i] = (vec){0};
+      for (int a = 0; a < dim; ++a) basis_at(&basis, n, c.start[a], one, across[a], NULL);
+      for (int a = 0; a < dim; ++a)
+        if (memchr(columns->axes + q, a, (size_t)live)) add_line(dim, n, a, &c, across, nodal, line);
+      for (int p = 0; p < columns->order; ++p) {
+        vec misfit = gather(values + p * offsets[cells] + q, 1, 0, live);
+        basis_at(&basis, n, c.from + c.length * columns->nodes[p], one, term, NULL);
+        for (int i = 0; i < n; ++i) misfit -= term[i] * line[i];
+        sum += c.weight * columns->shares[p] * misfit * misfit;
+      }
+    }
+    sums[cell] = sum_of_lanes(sum);
+  }
 }
 
 /* Constant sizes let the compiler keep a basis in registers. */
@@ -154,6 +199,11 @@ void sum_over_points(int dim, int n, const double *nodes, int64_t cells, const i
 void sum_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
                       const column_list *columns, const double *values, double *sums, uint8_t *work) {
   BY_SIZE(columns_sized, nodes, cells, offsets, columns, values, sums, work)
+}
+
+void misfit_over_columns(int dim, int n, const double *nodes, int64_t cells, const int64_t *offsets,
+                         const column_list *columns, const double *values, const double *nodal, double *sums) {
+  BY_SIZE(misfits_sized, nodes, cells, offsets, columns, values, nodal, sums)
 }
 
 INLINE vec load_vector(const double *p) {
@@ -199,12 +249,19 @@ int64_t summing_bytes(void) { return LINE + (int64_t)sizeof(Factors); }
 
 void column_coordinates(int dim, int64_t cells, const int64_t *offsets, const column_list *columns,
                         const int64_t *corners, const double *lower, const double *spacing, double *axes) {
-  const int order = columns->order;
-  for (int a = 0; a < dim; ++a)
-    for (int64_t cell = 0; cell < cells; ++cell)
-      for (int64_t q = offsets[cell]; q < offsets[cell + 1]; ++q, axes += order) {
-        const double start = lower[a] + spacing[a] * ((double)corners[cell * dim + a] + columns->starts[q * dim + a]);
-        const double length = columns->axes[q] == a ? spacing[a] * columns->sizes[2 * q + 1] : 0.0;
-        for (int p = 0; p < order; ++p) axes[p] = start + length * columns->nodes[p];
+  enum { MOST = 128 };
+  double start[MOST], length[MOST];
+  for (int64_t cell = 0; cell < cells; ++cell)
+    for (int64_t first = offsets[cell]; first < offsets[cell + 1]; first += MOST)
+      for (int a = 0; a < dim; ++a) {
+        const int64_t count = offsets[cell + 1] - first < MOST ? offsets[cell + 1] - first : MOST;
+        for (int64_t i = 0, q = first; i < count; ++i, ++q) {
+          start[i] = lower[a] + spacing[a] * ((double)corners[cell * dim + a] + columns->starts[q * dim + a]);
+          length[i] = (columns->axes[q] == a) * spacing[a] * columns->sizes[2 * q + 1];
+        }
+        for (int p = 0; p < columns->order; ++p) {
+          double *restrict to = axes + (a * columns->order + p) * offsets[cells] + first;
+          for (int64_t i = 0; i < count; ++i) to[i] = start[i] + length[i] * columns->nodes[p];
+        }
       }
 }

@@ -14,18 +14,30 @@ void find_components(int64_t count, int64_t edges, const int64_t *from, const in
   for (int64_t i = 0; i < count; ++i) roots[i] = roots[roots[i]];
 }
 
-/* Keys mostly come in rising stretches, so look next to the last answer first. */
-void search_sorted(int64_t size, const int64_t *table, int64_t count, const int64_t *keys, int right, int64_t *found) {
-  int64_t at = 0;
-  for (int64_t i = 0; i < count; ++i) {
-    const int64_t key = keys[i] - (!right && keys[i] > INT64_MIN); /* how many entries are at most this */
-    int64_t low = at, high = at;
-    for (int64_t step = 1; high < size && table[high] <= key; step *= 4) low = high + 1, high = size - high > step ? high + step : size;
-    for (int64_t step = 1; low > 0 && table[low - 1] > key; step *= 4) high = low - 1, low = low > step ? low - step : 0;
-    while (low < high) {
-      const int64_t middle = low + (high - low) / 2;
-      if (table[middle] <= key) low = middle + 1; else high = middle;
-    }
-    found[i] = at = low;
+/* How many entries are at most the key. Keys mostly come in rising stretches, so look next to the
+ * last answer first. */
+static inline int64_t count_up_to(int64_t size, const int64_t *table, int64_t key, int64_t last) {
+  int64_t low = last, high = last;
+  for (int64_t step = 1; high < size && table[high] <= key; step *= 4) low = high + 1, high = size - high > step ? high + step : size;
+  for (int64_t step = 1; low > 0 && table[low - 1] > key; step *= 4) high = low - 1, low = low > step ? low - step : 0;
+  while (low < high) {
+    const int64_t middle = low + (high - low) / 2;
+    if (table[middle] <= key) low = middle + 1; else high = middle;
   }
+  return low;
+}
+
+void search_sorted(int64_t size, const int64_t *table, int64_t count, const int64_t *keys, int right, int64_t *found) {
+  for (int64_t i = 0, at = 0; i < count; ++i)
+    found[i] = at = count_up_to(size, table, keys[i] - (!right && keys[i] > INT64_MIN), at);
+}
+
+void number_rows(int64_t size, const int64_t *starts, const int64_t *shifts, int64_t count, const int64_t *firsts,
+                 int64_t rows, const int64_t *steps, int width, int64_t *last, int32_t *positions) {
+  for (int64_t i = 0; i < count; ++i)
+    for (int64_t row = 0; row < rows; ++row) {
+      const int64_t key = firsts[i] + steps[row];
+      const int64_t first = key + shifts[last[row] = count_up_to(size, starts, key, last[row])];
+      for (int x = 0; x < width; ++x) *positions++ = (int32_t)(first + x);
+    }
 }

@@ -94,6 +94,11 @@ void scale_rows(int dim, int64_t count, const double *rows, const double *by_row
 /* As NumPy's searchsorted. */
 void search_sorted(int64_t size, const int64_t *table, int64_t count, const int64_t *keys, int right, int64_t *found);
 
+/* In a set of runs, the positions of `width` members from each of firsts + steps. A member's is
+ * itself plus the shift after its run's start. `last` has a zero for each row. */
+void number_rows(int64_t size, const int64_t *starts, const int64_t *shifts, int64_t count, const int64_t *firsts,
+                 int64_t rows, const int64_t *steps, int width, int64_t *last, int32_t *positions);
+
 /* For each vertex, the lowest one that the edges connect it to. */
 void find_components(int64_t count, int64_t edges, const int64_t *from, const int64_t *to, int64_t *roots);
 

@@ -74,3 +74,14 @@ def test_a_black_box_must_stay_as_it_was_at_set_up(d, change):
 def test_unsigned_values_are_refused(build):
     with pytest.raises(ValueError, match=r"unsigned.*astype\(float\)"):
         build(np.array([[10, 200], [10, 200]], np.uint8))
+
+
+def test_a_function_may_change_its_arguments():
+    def shifted(x, y):
+        x += 2
+        return np.sqrt(x - 1.5 * (y > 0.9))
+
+    A = CutOperator(cube(2, 12), Ball((0, 0), 0.8), 2)
+    assert np.array_equal(A.rhs(shifted, shifted), A.rhs(*[lambda x, y: np.sqrt(x + 2)] * 2))
+    with pytest.raises(ValueError, match=r"NaN at \(-0\.[5-9]"):
+        CutOperator(A.grid, Ball((-0.5, 0.5), 0.48), 2).rhs(shifted)

@@ -120,3 +120,12 @@ def test_mistakes_in_parts_are_named():
         CutOperator(grid, ball, 1).rhs(0, {"xmin": 1})
     with pytest.raises(ValueError, match="by part"):
         CutOperator(grid, ball, 1, boundary={"rim": Robin(1)}).rhs(0, 1)
+
+
+@pytest.mark.parametrize("d, k", [(2, 1), (2, 5), (3, 2), (3, 3)])
+def test_the_error_is_the_norm_of_what_the_element_lacks(d, k):
+    A = CutOperator(cube(d, 7), Ball((0,) * d, 0.9), k)
+    polynomial = f"(1 + x)^{k} (2 - y)^{k}" + f" (3 + z)^{k}" * (d == 3)
+    second_moment = np.pi * 0.9**4 / 4 if d == 2 else 4 * np.pi * 0.9**5 / 15
+    error = A.l2_error(A.interpolate(polynomial), f"{polynomial} + y")
+    assert error == pytest.approx(second_moment**0.5, rel=1e-8)

@@ -6,7 +6,7 @@ from ...base.arrays import Array, offsets_of
 from ...base.native import Kernels
 from ..cutter import Function, Openings
 from ..rules import Rule, SurfaceRule
-from ..weighted import by_moments
+from ..weighted import by_moments, to_nodal
 from .bins import Bins
 from .native import gauss_rules
 
@@ -35,12 +35,20 @@ class FacetParts:
         moments *= self.grid.spacing.prod()
         return moments
 
-    def integrate(self, kernels: Kernels, basis: str, function: Function) -> Array:
+    def integrate(self, kernels: Kernels, basis: str, function: Function | None) -> Array:
+        if function is None:
+            moments = self.moments(kernels)
+            return moments if basis == "moment" else to_nodal(kernels, moments)
         if self.grid.dim == 3:
             return by_moments(self, kernels, basis, function)
         rule = self.volume
         weights = rule.weights * function(rule.axes)
         return kernels.integrate(basis, rule.offsets, rule.points, weights)
+
+    def misfits(self, kernels: Kernels, nodal: Array, function: Function) -> Array:
+        rule = self.volume
+        values = kernels.evaluate(rule.offsets, rule.points, nodal)
+        return rule.cell_sums((function(rule.axes) - values) ** 2 * rule.weights)
 
     @property
     def volume(self) -> Rule:
