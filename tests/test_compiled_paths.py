@@ -31,7 +31,7 @@ def test_a_plane_is_solved_exactly_through_every_kernel(k, cells, isa):
 
 
 @pytest.mark.parametrize("isa", available_isas())
-@pytest.mark.parametrize("d, k, cells", [(2, 1, 70), (3, 2, 6)])
+@pytest.mark.parametrize("d, k, cells", [(2, 1, 90), (3, 2, 6)])
 def test_a_plane_is_solved_exactly_on_split_cells(d, k, cells, isa):
     A = Diffusion(unit_grid(d, cells), maze(d) & Box((0.03,) * d, (0.97,) * d), k, isa=isa)
     assert A._operator.mesh.listed.size

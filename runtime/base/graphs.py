@@ -66,6 +66,15 @@ def sum_rows(keys: Array, rows: Array) -> tuple[Array, Array]:
     return distinct, sums
 
 
+def add_rows(sums: Array, targets: Array, rows: Array) -> None:
+    """sums[targets] += rows, for doubles. Targets may repeat, and one row may stand for all."""
+    runs = np.empty((len(targets), 3), np.int64)
+    runs[:, 0], runs[:, 1], runs[:, 2] = targets, np.arange(len(rows)), 1
+    rows = np.ascontiguousarray(rows, float)
+    assert rows.shape[1] == sums.shape[1] and (targets >= 0).all() and (targets < len(sums)).all()
+    support().call("add_runs", len(runs), runs * sums.shape[1], rows, sums)
+
+
 def looked_up(keys: Array, table: Array, values: Array, default: float) -> Array:
     """The value of each key in the ascending `table`, or `default` where it has none."""
     if not len(table):

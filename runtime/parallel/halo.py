@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,32 +14,43 @@ from .partition import Partition
 from .team import Team, mpi
 
 
+class _Move:
+    """Copies or adds runs. Coarse levels do it so often that the call is prepared once."""
+
+    def __init__(self, function: str, targets: Array, sources: Array, lengths: Array) -> None:
+        runs, self._pointer = np.stack([targets, sources, lengths], axis=1), support().pointer
+        self._call = partial(support().symbol(function), len(runs), self._pointer(runs))
+        self.nbytes = runs.nbytes
+
+    def __call__(self, source: Array, target: Array) -> None:
+        if self.nbytes:
+            self._call(self._pointer(source), self._pointer(target))
+
+
 class _Runs:
     """Moves a set of nodes between two numberings that both contain it."""
 
     def __init__(
-        self, parts: list[Intervals], one: Intervals, other: Intervals | None = None
+        self, parts: list[Intervals], one: Intervals, other: Intervals | None, back: str
     ) -> None:
         """With no `other`, the second numbering is the parts one after another."""
         starts = np.concatenate([part.starts for part in [EMPTY, *parts]])
         lengths = np.concatenate([part.lengths for part in [EMPTY, *parts]])
+        here = one.position(starts)
         there = other.position(starts) if other else np.cumsum(lengths) - lengths
-        self.outward = np.stack([there, one.position(starts), lengths], axis=1)
-        self.inward = np.ascontiguousarray(self.outward[:, [1, 0, 2]])
+        self.outward = _Move("copy_runs", there, here, lengths)
+        self.inward = _Move(back, here, there, lengths)
         self.nbytes = 2 * self.outward.nbytes
-
-
-def _move(function: str, runs: Array, source: Array, target: Array) -> None:
-    support().call(function, len(runs), runs, source, target)
 
 
 class _Messages:
     """One buffer with a stretch for each neighbour, and persistent requests on it."""
 
     def __init__(
-        self, team: Team, parts: dict[int, Intervals], numbering: Intervals, tag: int
+        self, team: Team, parts: dict[int, Intervals], numbering: Intervals, are_copies: bool
     ) -> None:
-        self.runs = _Runs(list(parts.values()), numbering)
+        tag, back = (1, "copy_runs") if are_copies else (0, "add_runs")
+        self.runs = _Runs(list(parts.values()), numbering, None, back)
         ends = np.cumsum([0, *(part.size for part in parts.values())])
         self.buffer = np.zeros(ends[-1])
         stretches = list(zip(np.split(self.buffer, ends[1:-1]), parts, strict=False))
@@ -53,11 +65,11 @@ class Halo:
     def __init__(self, team: Team, owners: Partition, owned: Intervals, wanted: Intervals) -> None:
         self.nodes = wanted
         asked = owners.split(wanted)
-        self._local = _Runs([asked[team.rank]], owned, wanted)
+        self._local = _Runs([asked[team.rank]], owned, wanted, "add_runs")
         asked[team.rank] = EMPTY
         served = team.alltoall(asked)
-        self._served = _Messages(team, {r: s for r, s in enumerate(served) if s.size}, owned, 0)
-        self._asked = _Messages(team, {r: s for r, s in enumerate(asked) if s.size}, wanted, 1)
+        self._served = _Messages(team, {r: s for r, s in enumerate(served) if s.size}, owned, False)
+        self._asked = _Messages(team, {r: s for r, s in enumerate(asked) if s.size}, wanted, True)
         self.is_silent = not (self._served.sends or self._asked.sends)
         self._is_owned = self.is_silent and wanted.size == owned.size
         self._pending: list[Any] = []
@@ -70,20 +82,22 @@ class Halo:
     @contextmanager
     def importing(self, u: Array, copies: Array) -> Iterator[None]:
         """Fill `copies` from the owners' `u`, while the block runs."""
-        _move("copy_runs", self._served.runs.outward, u, self._served.buffer)
-        with self._exchange(self._asked.receives + self._served.sends):
-            _move("copy_runs", self._local.outward, u, copies)
-            yield
-        _move("copy_runs", self._asked.runs.inward, self._asked.buffer, copies)
+        self._served.runs.outward(u, self._served.buffer)
+        self._start(self._asked.receives + self._served.sends)
+        self._local.outward(u, copies)
+        yield
+        self._wait()
+        self._asked.runs.inward(self._asked.buffer, copies)
 
     @contextmanager
     def accumulating(self, results: Array, w: Array) -> Iterator[None]:
         """Send `results` while the block runs, and then add them to the owners' `w`."""
-        _move("copy_runs", self._asked.runs.outward, results, self._asked.buffer)
-        with self._exchange(self._served.receives + self._asked.sends):
-            yield
-        _move("add_runs", self._local.inward, results, w)
-        _move("add_runs", self._served.runs.inward, self._served.buffer, w)
+        self._asked.runs.outward(results, self._asked.buffer)
+        self._start(self._served.receives + self._asked.sends)
+        yield
+        self._local.inward(results, w)
+        self._wait()
+        self._served.runs.inward(self._served.buffer, w)
 
     def fetch(self, u: Array) -> Array:
         """The wanted values, for reading only: they may be `u` itself."""
@@ -107,12 +121,12 @@ class Halo:
         if self._pending:
             mpi().Prequest.Testall(self._pending)
 
-    @contextmanager
-    def _exchange(self, requests: list[Any]) -> Iterator[None]:
+    def _start(self, requests: list[Any]) -> None:
+        self._pending = requests
         if requests:
             mpi().Prequest.Startall(requests)
-        self._pending = requests
-        yield
-        self._pending = []
+
+    def _wait(self) -> None:
+        requests, self._pending = self._pending, []
         if requests:
             mpi().Prequest.Waitall(requests)

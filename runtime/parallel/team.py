@@ -7,6 +7,7 @@ import weakref
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _SHARED_ERRORS = (SolverError, BuildError, ValueError, TypeError, MemoryError, I
 _dropped: dict[bytes, Any] = {}
 
 
+@cache
 def mpi() -> Any:
     from mpi4py import MPI
 

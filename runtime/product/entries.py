@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..base.arrays import Array, chunks, groups
-from ..base.graphs import looked_up, sum_rows
+from ..base.graphs import add_rows, looked_up, sum_rows
 from ..base.intervals import EMPTY, Intervals
 from ..base.native import Kernels
 from .matrixfree import MatrixFree
@@ -132,7 +132,10 @@ def _by_side(operator: MatrixFree, axis: int, data: Array | None) -> tuple[Array
     pairs = mesh.face_pairs(axis)
     data = np.ones((len(pairs), 1)) if data is None else data
     before = round(data.shape[1] ** (axis / (mesh.grid.dim - 1)))
-    sides = np.zeros((2, len(data), data.shape[1] // before, 2, before))
-    sides[0, :, :, 1] = sides[1, :, :, 0] = data.reshape(sides[0, :, :, 0].shape)
-    sides = sides.reshape(2 * len(data), 2 * data.shape[1])
-    return sum_rows(*mesh.partition.deal_rows(mesh.team, pairs.T.ravel(), sides))
+    cells, rows = np.unique(pairs.T, return_inverse=True)
+    sides = np.zeros((len(cells), data.shape[1] // before, 2, before))
+    for side, some in zip((1, 0), rows.reshape(2, -1), strict=True):
+        add_rows(sums := np.zeros((len(cells), data.shape[1])), some, data)
+        sides[:, :, side] = sums.reshape(sides[:, :, side].shape)
+    sides = sides.reshape(len(cells), 2 * data.shape[1])
+    return sum_rows(*mesh.partition.deal_rows(mesh.team, cells, sides))

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Protocol, Self
+
+import numpy as np
 
 from ..base.arrays import Array, lagrange_values
 from ..base.native import Kernels
@@ -62,9 +65,12 @@ def outer_table(test: Array, trial: Array) -> Array:
 
 def moments_on_parent(kernels: Kernels, moments: Array, child: Array, factors: Array) -> Array:
     """Moments coarsen exactly, since a polynomial on the parent is one on the child."""
-    points = kernels.moment_points
-    matrices = [
-        lagrange_values(points, (c + points) / f).T for c, f in zip(child, factors, strict=True)
-    ]
+    points = tuple(kernels.moment_points)
+    matrices = [_onto_parent(points, *pair) for pair in zip(child, factors, strict=True)]
     sets = moments.reshape(-1, len(points) ** len(child))
     return kernels.loops.apply_tensor(sets, matrices).reshape(moments.shape)
+
+
+@cache
+def _onto_parent(points: tuple[float, ...], child: int, factor: int) -> Array:
+    return lagrange_values(np.array(points), (child + np.array(points)) / factor).T.copy()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Array, chunks, groups, tensor_product
-from ..base.graphs import matches, sum_rows
+from ..base.graphs import add_rows, matches, sum_rows
 from ..base.intervals import Intervals
 from ..product.matrixfree import MatrixFree
 from ..product.terms import Term, moments_on_parent
@@ -42,7 +42,7 @@ def coarsen(fine: MatrixFree, families: Families) -> MatrixFree:
         summed(old.cut, fine.mesh.cut),
         _sum_over_children(families, old.cut, whole, as_cut),
     ):
-        data[mesh.cut.position(keys)] += sums
+        add_rows(data, mesh.cut.position(keys), sums)
     coarse.write(form.cut, mesh.cut.keys(), data)
     for term, each in zip(form.boundary, boundary, strict=True):
         coarse.write(term, *each)
@@ -51,7 +51,7 @@ def coarsen(fine: MatrixFree, families: Families) -> MatrixFree:
     if old.modes and form.modes:
         weights = _LEAST_COVERAGE * strengths[:, None]
         keys, sums = summed(old.modes, fine.mesh.cut)
-        weights[mesh.cut.position(keys)] += sums
+        add_rows(weights, mesh.cut.position(keys), sums)
         coarse.write(form.modes, mesh.cut.keys(), weights)
     return coarse
 
@@ -88,9 +88,8 @@ def _coverage(fine: MatrixFree, families: Families, axis: int, strengths: Array)
     ours = mesh.face_pairs(axis)
     rows, faces = matches(lower, ours[:, 0])
     same = upper[rows] == ours[faces, 1]
-    faces, sums = sum_rows(faces[same], moments[rows[same]])
     coverage = _LEAST_COVERAGE * strengths.max(axis=1)[:, None] * whole
-    coverage[faces] += sums / factors[along].prod()
+    add_rows(coverage, faces[same], moments[rows[same]] / factors[along].prod())
     return coverage
 
 
@@ -103,11 +102,10 @@ def _sum_over_children(
     keys = keys[parents >= 0]
     distinct, rows = np.unique(parents[parents >= 0], return_inverse=True)
     sums, children = np.zeros((len(distinct), term.width)), families.children(keys)
-    # Copies of one cell go in separate groups, since they may have the same parent.
-    for label, alike in groups(children + 8 * (keys // families.fine.lattice.sheet)):
+    for child, alike in groups(children):
         for part in chunks(len(alike), term.width):
-            data, child = read(keys[alike[part]]), _bits(label, families.factors)
-            sums[rows[alike[part]]] += term.on_parent(data, child, families.factors)
+            data, bits = read(keys[alike[part]]), _bits(child, families.factors)
+            add_rows(sums, rows[alike[part]], term.on_parent(data, bits, families.factors))
     return sum_rows(*mesh.partition.deal_rows(mesh.team, distinct, sums))
 
 

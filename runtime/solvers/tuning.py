@@ -6,7 +6,7 @@ from ..product.matrixfree import MatrixFree
 
 # Each table is by dimension, and then for Diffusion's stabilisation and for the paper's.
 # Levels with at most this many unknowns are factorised.
-DIRECT_UNKNOWNS = {2: (2_500, 10_000), 3: (800, 2_000)}
+DIRECT_UNKNOWNS = {2: (6_000, 10_000), 3: (1_500, 2_000)}
 # Chebyshev steps on the finest level, by degree.
 STEPS = {
     2: ((2, 2, 3, 2, 2, 2, 2, 2), (2,) * 8),

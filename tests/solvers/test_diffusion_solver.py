@@ -68,7 +68,7 @@ def test_a_slow_solve_gains_patches_if_they_fit(has_room, monkeypatch):
 
 
 def test_a_cycle_that_was_tuned_too_hopefully_mends_itself():
-    A = Diffusion(cube(2, 40), Ball((0, 0), 0.9), 2)
+    A = Diffusion(cube(2, 56), Ball((0, 0), 0.9), 2)
     smoother = A.preconditioner()._levels[0].smoother
     smoother._weights = [(3 * weight, momentum) for weight, momentum in smoother._weights]
     assert solve(A, wave_load(A)).iterations <= 25
