@@ -21,6 +21,7 @@ _PHASES: list[tuple[str, Any, str, bool]] = [
     ("moments", Diffusion, "_write_cut_cells", True),
     ("load", Diffusion, "rhs", True),
     ("cycle's set-up", Multigrid, "__init__", True),
+    ("cycle's set-up", Multigrid, "reinforce", True),
     ("smoothing", Smoother, "before", False),
     ("smoothing", Smoother, "after", False),
     ("products", MatrixFree, "apply", True),

@@ -38,9 +38,10 @@ def iterations(full: bool) -> Iterator[Row]:
                 zip(("wave", "source"), counts, strict=True)
             )
     for name, (grid, domain, boundary) in _harder_shapes().items():
-        for degree in (2, 3) if full else (2,):
-            A = Diffusion(grid, domain, degree, boundary=boundary)
-            row = {"case": name, "k": degree, "cells": grid.cells[0]}
+        for degree in range(2, 7) if full else (2,):
+            cells = grid.cells[0] if degree <= 4 else 8
+            A = Diffusion(Grid(grid.lower, grid.upper, cells), domain, degree, boundary=boundary)
+            row = {"case": name, "k": degree, "cells": cells}
             yield row | {"source": solve(A, A.rhs("exp(3x)")).iterations}
 
 

@@ -18,20 +18,20 @@ from .terms import Pattern
 
 def diagonal(operator: MatrixFree, entries: CellEntries | None = None) -> Array:
     unknowns, kernels, result = operator.unknowns, operator.form.kernels, np.zeros(operator.size)
-    entries = entries or CellEntries(operator, sides=True)
+    entries, mesh = entries or CellEntries(operator, sides=True), operator.mesh
     nodes, couples = np.arange(kernels.spec.nodes), [(c, c) for c in range(unknowns.components)]
-    reach, alike = unknowns.reach, entries.alike - operator.mesh.listed
-    with reach.adding_to(result) as local:
-        if alike.size:
-            rows = unknowns.rows(reach.nodes, alike.starts)
-            runs = len(rows), alike.lengths, len(nodes), rows.shape[1], rows
-            values = entries.of(alike.starts[:1], (nodes, nodes), couples).reshape(len(couples), -1)
-            for pair in zip(values, local.reshape(len(values), -1), strict=True):
-                kernels.loops.call("add_along_runs", *runs, *pair)
-        others = operator.mesh.active - alike
+    alike = (entries.alike & mesh.inner_cells()) - mesh.listed
+    if alike.size:
+        rows = unknowns.rows(unknowns.owned, alike.starts)
+        runs = len(rows), alike.lengths, len(nodes), rows.shape[1], rows
+        values = entries.of(alike.starts[:1], (nodes, nodes), couples).reshape(len(couples), -1)
+        for pair in zip(values, result.reshape(len(couples), -1), strict=True):
+            kernels.loops.call("add_along_runs", *runs, *pair)
+    halo = unknowns.halo_of(others := mesh.active - alike)
+    with halo.adding_to(result) as local:
         for keys in map(others.keys, chunks(others.size, kernels.cell_nodes)):
             values = entries.of(keys, (nodes, nodes), couples)
-            indices = unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))
+            indices = unknowns.by_component(halo, unknowns.indices(halo.nodes, keys))
             support().call("add_indexed", indices.size, indices, values, local)
     return result
 

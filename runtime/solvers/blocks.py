@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array, mapped_copy
-from ..base.native import Struct
+from ..base.native import Struct, support
 from ..product.entries import CellEntries
 from .cholesky import SHIFT, SINGULAR_SHIFT
 from .failures import indefinite
@@ -34,11 +34,11 @@ class BlockSolves:
         indices = unknowns.by_component(halo, unknowns.indices(halo.nodes, keys))
         overlap, alone = np.zeros(operator.size), mesh.isolated(keys)
         with halo.adding_to(overlap) as counts:
-            counts += np.bincount(indices.ravel(), minlength=len(counts))
+            support().call("add_indexed", indices.size, indices, np.ones(indices.size), counts)
         self.covered = overlap > 0
         # Damping the shared nodes keeps the sum of the solves from overshooting there.
-        damping = np.zeros(halo.nodes.size)
-        damping[indices] = (halo.fetch(overlap)[indices] ** -0.25 * (_BLOCK_WEIGHT * unit)) ** 0.5
+        damping = halo.fetch(overlap)
+        damping[indices] = np.sqrt(_BLOCK_WEIGHT * unit / np.sqrt(np.sqrt(damping[indices])))
         neighbours, self._unit = Neighbours(entries), unit
         layout = entries.layout
         shared = {"size": self._size, "dim": kernels.dim, "nodes": kernels.spec.nodes}

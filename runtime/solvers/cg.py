@@ -44,7 +44,7 @@ class Cycle(Protocol):
         """Become stronger and dearer for good, if there is a way to."""
 
     def start(self, x: Array, b: Array) -> bool:
-        """Set x to a first guess at A⁻¹ b, if there is a way to."""
+        """Add a first guess at A⁻¹ b to x, if there is a way to."""
 
 
 def conjugate_gradients(
@@ -84,7 +84,8 @@ def conjugate_gradients(
             f"not converged: {cause} after {iterations} iterations, at a relative residual of "
             f"{reached:.2g} with rtol={rtol:g}; {remedy}"
         )
-    u *= scale
+    if scale != 1:
+        u *= scale
     return Result(u, iterations, reached <= rtol, [scale * r for r in residuals], message)
 
 
@@ -114,7 +115,7 @@ def _iterate(
         owed = is_coarse and start > 0
         if (start <= target and not owed) or len(residuals) > maxiter or not start < previous / 2:
             return residuals
-        if len(residuals) == 1 and (is_coarse := _start(operator, preconditioner, u, r)):
+        if len(residuals) == 1 and (is_coarse := preconditioner.start(u, r)):
             residuals.append(math.inf)
             continue
         fewest = len(residuals) + _STEPS_AFTER_START * owed
@@ -144,13 +145,6 @@ def _iterations_left(residuals: list[float], goal: float) -> float:
         return 0.0
     fall = math.log(min(residuals[:-half]) / now)
     return half * math.log(now / goal) / fall if fall else math.inf
-
-
-def _start(operator: MatrixFree, preconditioner: Cycle, u: Array, r: Array) -> bool:
-    guess = np.empty(operator.size)
-    if found := preconditioner.start(guess, r):
-        u += guess
-    return found
 
 
 def cg_steps(

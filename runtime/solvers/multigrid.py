@@ -50,7 +50,7 @@ class Multigrid(LinearOperator):
         self._null_space, self._finest, self._fullness = null_space, operator, fullness
         self.is_reinforced, self.patience = False, tuning.most_iterations(operator)
         with Progress("ghostcut multigrid set-up", operator.team.rank) as progress:
-            while tuning.is_large(operator):
+            while tuning.is_large(operator, self._finest):
                 progress.show(f"level {len(self._levels)}, {operator.unknowns.total:,} unknowns")
                 families = Families(operator.mesh, coarsening_factors(operator.mesh.grid))
                 coarse = coarsen(operator, families)
@@ -82,7 +82,7 @@ class Multigrid(LinearOperator):
                     self.is_reinforced = True
 
     def start(self, x: Array, b: Array) -> bool:
-        """x = the solution on the next coarser level, if there is one."""
+        """x += the solution on the next coarser level, if there is one."""
         if not self._levels:
             return False
         with self._lock:
@@ -94,7 +94,7 @@ class Multigrid(LinearOperator):
     def _start(self, x: Array, b: Array, depth: int) -> None:
         """Smoothing from zero stirs up the slowest modes. A coarse solution has few of them."""
         level = self._levels[depth]
-        u, r = np.empty((2, level.coarse.size))
+        u, r = np.zeros((2, level.coarse.size))
         level.transfer.restrict(r, b)
         if depth + 1 == len(self._levels):
             self._coarsest.solve(u, r)
@@ -107,7 +107,6 @@ class Multigrid(LinearOperator):
             for residual in islice(steps, _START_STEPS):
                 if residual <= first * _START_REDUCTION:
                     break
-        x.fill(0.0)
         level.transfer.prolong_add(x, u)
 
     def _cycle(self, x: Array, b: Array, depth: int) -> None:

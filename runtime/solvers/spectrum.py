@@ -56,8 +56,9 @@ def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:
         unknowns.kernels.loops.call("fill_with_noise", *runs, diagonal[part], r[part])
     # A piece within one cell is solved exactly, and would drown the rest if it is loose.
     keys = mesh.cut.keys()
-    keys, reach = keys[mesh.isolated(keys)], unknowns.reach
+    keys = keys[mesh.isolated(keys)]
     if operator.team.sum(len(keys)):
+        reach = unknowns.reach
         with reach.adding_to(marks := np.zeros(operator.size)) as local:
             local[unknowns.by_component(reach, unknowns.indices(reach.nodes, keys))] = 1
         r[marks > 0] = 0

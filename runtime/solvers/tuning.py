@@ -7,6 +7,9 @@ from ..product.matrixfree import MatrixFree
 # Each table is by dimension, and then for Diffusion's stabilisation and for the paper's.
 # Levels with at most this many unknowns are factorised.
 DIRECT_UNKNOWNS = {2: (6_000, 10_000), 3: (1_500, 2_000)}
+# In 2D so are those this many times smaller than the finest: each level has fixed costs, which
+# ranks cannot share.
+_DIRECT_SHARE_IN_2D, MOST_DIRECT_IN_2D = 12, 30_000
 # Chebyshev steps on the finest level, by degree.
 STEPS = {
     2: ((2, 2, 3, 2, 2, 2, 2, 2), (2,) * 8),
@@ -20,16 +23,22 @@ _MOST_BLOCKS_DEGREE_IN_2D = (3, 0)
 _PATCHES_PAY_FROM = ((30, 30, 30, 40, 55, 55, 80, 80), (45, 45, 45, 100, 200, 200, 200, 200))
 
 
-def is_large(operator: MatrixFree) -> bool:
-    unknowns, is_papers = operator.unknowns, not operator.form.modes
-    one_cell = unknowns.components * operator.form.kernels.cell_nodes
-    return unknowns.total > max(DIRECT_UNKNOWNS[operator.mesh.grid.dim][is_papers], one_cell)
+def is_large(level: MatrixFree, finest: MatrixFree) -> bool:
+    unknowns, dim = level.unknowns, level.mesh.grid.dim
+    most = DIRECT_UNKNOWNS[dim][not level.form.modes]
+    if dim == 2:
+        most = max(most, min(finest.unknowns.total // _DIRECT_SHARE_IN_2D, MOST_DIRECT_IN_2D))
+    return unknowns.total > max(most, unknowns.components * level.form.kernels.cell_nodes)
 
 
 def most_iterations(operator: MatrixFree) -> float:
     """Patches pay for a solve that has more than this many still to go."""
     # Elasticity is mostly slow for reasons that patches do not touch, such as incompressibility.
-    if operator.mesh.grid.dim == 2 or operator.unknowns.components > 1 or not is_large(operator):
+    if (
+        operator.mesh.grid.dim == 2
+        or operator.unknowns.components > 1
+        or not is_large(operator, operator)
+    ):
         return math.inf
     return _PATCHES_PAY_FROM[not operator.form.modes][operator.unknowns.degree - 1]
 

@@ -88,6 +88,7 @@ def test_threads_can_solve_on_one_operator(operator):
 @pytest.mark.parametrize("k", [5, 6])
 def test_the_stabilisation_does_not_fade_on_deep_levels(k, monkeypatch):
     monkeypatch.setitem(tuning.DIRECT_UNKNOWNS, 2, (0, 0))
+    monkeypatch.setattr(tuning, "MOST_DIRECT_IN_2D", 0)
     A = Diffusion(cube(2, 128, 1.05), Ball((0.021, -0.033), 0.97), k)
     result = solve(A, wave_load(A), 1e-10)
     assert result.iterations <= 25 and A.l2_error(result.u, wave) < 1e-8
