@@ -15,7 +15,7 @@ from .failures import indefinite
 from .nullspace import NullSpace
 
 _STEPS_AFTER_START = 2
-_STEPS_TO_JUDGE = 8  # the rate of convergence
+_STEPS_TO_JUDGE = 8  # the rate of convergence, at the least: early on it wavers
 _PATIENCE = 200  # iterations with no new lowest residual, before we call it stagnation
 
 
@@ -131,20 +131,19 @@ def _iterate(
             enough = residual <= goal and (len(residuals) >= fewest or residual <= 1e-6 * start)
             if enough or len(residuals) > min(maxiter, best + _PATIENCE):
                 break
-            if _iterations_left(residuals, goal) > preconditioner.patience:
+            if _is_slow(residuals, goal, preconditioner.patience):
                 preconditioner.reinforce()
             if preconditioner.is_reinforced != was_reinforced:  # maybe by another thread
                 previous = math.inf
                 break
 
 
-def _iterations_left(residuals: list[float], goal: float) -> float:
-    """At the rate of the later half of those so far; none until that can be judged."""
+def _is_slow(residuals: list[float], goal: float, patience: float) -> bool:
+    """Whether more iterations than that remain, at the rate of the later half of those so far."""
+    if len(residuals) <= max(_STEPS_TO_JUDGE, patience / 4):
+        return False
     half, now = len(residuals) // 2, min(residuals)
-    if len(residuals) <= _STEPS_TO_JUDGE or now <= goal:
-        return 0.0
-    fall = math.log(min(residuals[:-half]) / now)
-    return half * math.log(now / goal) / fall if fall else math.inf
+    return now * (now / min(residuals[:-half])) ** (patience / half) > goal
 
 
 def cg_steps(
