@@ -134,7 +134,7 @@ class RunRows:
     def gather(self, row: Position, length: int) -> list[str]:
         k, emit, lanes = self.degree, self.program.value, self.lanes
         if k == 1:
-            return [emit("held", emit("load", self._address("u", row, i))) for i in range(length)]
+            return [emit("load_once", self._address("u", row, i)) for i in range(length)]
         if can_permute(lanes, k):
             starts = [*range(0, k * lanes, lanes), (k - 1) * lanes + 1]
             *vectors, end = (emit("load", self._address("u", row, start)) for start in starts)

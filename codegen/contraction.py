@@ -39,11 +39,14 @@ def _cheapest(matrix: Table) -> Strategy:
 
 
 def _plain(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
-    return [_combine(program, row, line) for row in matrix]
+    # Sums go first: a fused operation overwrites an input, which must be copied if it is needed.
+    order = sorted(range(len(matrix)), key=lambda i: not set(map(abs, matrix[i])) <= {0, 1})
+    results = {i: _combine(program, matrix[i], line) for i in order}
+    return [results[i] for i in range(len(matrix))]
 
 
 def _fold_input(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
-    return _plain(program, _even_odd_columns(matrix), butterfly(program, line))
+    return _plain(program, even_odd_columns(matrix), butterfly(program, line))
 
 
 def _fold_output(program: Program, matrix: Table, line: Sequence[str]) -> list[str]:
@@ -63,7 +66,7 @@ def butterfly(program: Program, line: Sequence[str]) -> list[str]:
     return result
 
 
-def _even_odd_columns(matrix: Table) -> Table:
+def even_odd_columns(matrix: Table) -> Table:
     """The matrix that has the same effect after a butterfly."""
     rows = [list(row) for row in matrix]
     for row in rows:
@@ -73,7 +76,7 @@ def _even_odd_columns(matrix: Table) -> Table:
 
 
 def _even_odd_rows(matrix: Table) -> Table:
-    return transpose(_even_odd_columns(transpose(matrix)))
+    return transpose(even_odd_columns(transpose(matrix)))
 
 
 def _combine(program: Program, row: Sequence[Fraction], line: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """A small IR: straight-line operations on vectors, inside counted loops."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -124,6 +124,14 @@ class Program:
         before, self.unrolled = self.unrolled, self.unrolled or wanted
         yield
         self.unrolled = before
+
+    def in_turns(self, tasks: Sequence[Callable[[], None]]) -> None:
+        """Record independent tasks a statement of each at a time, so that their waits overlap."""
+        outer, bodies = self._scope, [list[Statement]() for _ in tasks]
+        for self._scope, task in zip(bodies, tasks, strict=True):
+            task()
+        self._scope = outer
+        outer.extend(statement for turn in zip(*bodies, strict=True) for statement in turn)
 
     def lines(self, array: str, shape: Sequence[int], axis: int, length: int) -> Iterator[Line]:
         """The first `length` entries of every line along `axis`; `shape` lists x first."""

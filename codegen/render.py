@@ -6,6 +6,7 @@ from functools import cache
 
 import jinja2
 
+from .contraction import even_odd_columns
 from .element import Element, derive
 from .ir import Comment, Loop, Statement, Value, count_flops, count_operations
 from .isa import Isa
@@ -31,6 +32,7 @@ def kernel_files(spec: KernelSpec, isa: Isa) -> dict[str, str]:
         "kernels": kernels,
         "kernel": {each.kind: each for each in kernels},
         "tables": _tables(element),
+        "folded_modes": even_odd_columns(element.to_modes),
         "bases": {"nodal": element.nodes, "moment": element.nodes + element.gauss_points},
     }
     return {

@@ -17,7 +17,7 @@ from .sides import add_side
 Body = Callable[..., None]
 
 # Instructions between prefetches with eight lanes, by dimension: enough to keep memory busy.
-_FETCH_SPACING = {2: 60, 3: 30}
+_FETCH_SPACING = {2: 30, 3: 15}
 # Stages follow each other batch by batch, and must share the instruction cache. So only those with
 # this few operations are unrolled and inlined, and those that gain most by staying in registers.
 _SMALL = 150
@@ -25,6 +25,7 @@ _UNROLLED: dict[Body, int] = {
     runs.across_to_modes: UNROLL_LIMIT,
     runs.across_to_nodes: UNROLL_LIMIT,
     add_batch_of_run: UNROLL_LIMIT,
+    cut.weigh_packed_slice: 2 * UNROLL_LIMIT,
 }
 
 _U, _W = "const double *restrict u", "double *restrict w"
@@ -33,12 +34,12 @@ _NODAL, _RESULT = "const vec *restrict nodal", "vec *restrict result"
 _FIELDS, _SCALE = "vec *restrict value, vec *restrict laplace", "const vec *restrict scale"
 _MOMENTS = "const double *restrict surface, const double *restrict volume"
 _MODES = "double *restrict modes"
-_FACE = "const vec *restrict jump, choice flipped, vec weight"
+_FACE = "const vec *restrict factors, choice flipped, vec weight"
 
 
 def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, Stage]:
     # With sixteen registers, an unrolled slice would only spill.
-    limits = _UNROLLED | ({cut.weigh_cut_slice: 2 * UNROLL_LIMIT} if lanes == 8 else {})
+    limits = _UNROLLED | {cut.weigh_cut_slice: 2 * UNROLL_LIMIT if lanes == 8 else _SMALL}
 
     def stage(body: Body, *parameters: str, name: str = "", in_runs: bool = False) -> Stage:
         program = record(lambda p: body(p, spec, element, lanes), limits.get(body, _SMALL))
@@ -50,7 +51,7 @@ def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, St
         *(stage(*each, in_runs=True) for each in _run_stages(spec)),
         stage(cut.gather_cells, _ROWS, _U, "vec *restrict nodal"),
         stage(cut.to_slices, _SCALE, _NODAL, _FIELDS),
-        stage(cut.weigh_cut_slice, _MOMENTS, _FIELDS),
+        weigh := stage(cut.weigh_cut_slice, _MOMENTS, _FIELDS),
         stage(cut.from_slices, _SCALE, _FIELDS),
         stage(add_high_modes, "const double *restrict scale, vec weight", _NODAL, _RESULT),
         *(
@@ -59,6 +60,9 @@ def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, St
         ),
         stage(cut.scatter_cells, _ROWS, f"const {_RESULT}", _W),
     ]
+    # Unpacking a moment where it is used takes an unrolled slice.
+    if spec.dim == 3 and spec.degree > 1 and weigh.program.unrolled:
+        stages.append(stage(cut.weigh_packed_slice, _MOMENTS, _FIELDS))
     return {each.name: each for each in stages}
 
 
@@ -73,7 +77,7 @@ def _run_stages(spec: KernelSpec) -> list[tuple[Any, ...]]:
         return [(linear.add_batch_of_run, *one_sweep), *ends]
     return [
         (runs.across_to_modes, _ROW, _U, _MODES),
-        (runs.along_run, "const double *restrict factors", carry, "vec live", _MODES),
+        (runs.along_run, _ROW, "const double *restrict matrices", carry, "vec live", _MODES, _W),
         (runs.across_to_nodes, _ROW, f"const {_MODES}", "vec live", _W),
     ]
 

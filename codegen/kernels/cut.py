@@ -9,9 +9,9 @@ from dataclasses import replace
 from ..access import TabledRows
 from ..contraction import Table, contract, transpose
 from ..element import Element
-from ..ir import Line, Program
+from ..ir import Line, Position, Program
 from ..spec import AXES, KernelSpec
-from .moments import from_points, to_points, weigh_slice
+from .moments import from_points, loader, to_points, weigh_slice
 
 
 def gather_cells(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
@@ -41,7 +41,17 @@ def to_slices(p: Program, spec: KernelSpec, element: Element, lanes: int) -> Non
 
 
 def weigh_cut_slice(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
-    weigh_slice(p, spec, element, lanes, ["value", "laplace"][: 1 + (spec.degree > 1)], 0)
+    fields = ["value", "laplace"][: 1 + (spec.degree > 1)]
+    weigh_slice(p, spec, element, loader(p, lanes), fields, 0)
+
+
+def weigh_packed_slice(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    units = {name: p.value("unit_of", name) for name in ("surface", "volume")}
+
+    def unpacked(name: str, number: Position) -> str:
+        return p.value("unpacked", name, str(number), units[name])
+
+    weigh_slice(p, spec, element, unpacked, ["value", "laplace"], 0)
 
 
 def from_slices(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:

@@ -8,7 +8,7 @@ from ..contraction import butterfly, contract
 from ..element import Element
 from ..ir import Line, Position, Program
 from ..spec import AXES, KernelSpec
-from .moments import weigh_slice
+from .moments import loader, weigh_slice
 
 
 def face(
@@ -22,7 +22,7 @@ def face(
     k, n, rows = spec.degree, spec.nodes, IndexedRows(p, lanes)
     size = spec.cell_rows  # nodes on the face
     jumps, shape = p.array("jumps", k * size), [n] * (spec.dim - 1) + [k]
-    take, spread = partial(take_jumps, p, k), partial(spread_jumps, p, k)
+    take, spread = partial(_take_jumps, p, k), partial(_spread_jumps, p, k)
     across = partial(rows_across, spec, axis)
 
     def weighted(values: Sequence[str]) -> list[str]:
@@ -43,7 +43,7 @@ def face(
     if not whole:
         p.comment("in the face: nodes to moment points, moments, and back")
         for order in p.repeat(k):
-            weigh_slice(p, spec, element, lanes, [jumps], order * size)
+            weigh_slice(p, spec, element, loader(p, lanes), [jumps], order * size)
     p.comment(f"{AXES[axis]}: transposed jumps, scatter")
     if axis == 0:
         for row in p.repeat(size):
@@ -61,12 +61,12 @@ def rows_across(spec: KernelSpec, axis: int, plane: Position) -> list[Position]:
     return [plane + i * spec.nodes for i in range(spec.points)]
 
 
-def take_jumps(p: Program, k: int, line: Sequence[str]) -> list[str]:
+def _take_jumps(p: Program, k: int, line: Sequence[str]) -> list[str]:
     folded, entries = butterfly(p, line), _folded_entries(k)
     return [_dot(p, [(c, folded[i]) for c, row, i in entries if row == j]) for j in range(k)]
 
 
-def spread_jumps(p: Program, k: int, jumps: Sequence[str]) -> list[str]:
+def _spread_jumps(p: Program, k: int, jumps: Sequence[str]) -> list[str]:
     entries = _folded_entries(k)
     folded = [
         _dot(p, [(c, jumps[j]) for c, j, column in entries if column == i])

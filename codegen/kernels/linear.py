@@ -18,7 +18,7 @@ def begin_run(p: Program, spec: KernelSpec, element: Element, lanes: int) -> Non
 
 
 def add_batch_of_run(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
-    nodes = [p.value("held", p.value("load", f"u + row[{row}] + 1")) for row in range(4)]
+    nodes = [p.value("load_once", f"u + row[{row}] + 1") for row in range(4)]
     rights, results = _across(p, element.to_modes, nodes), []
     for mode, (right, of_u, of_w) in enumerate(zip(rights, _OF_U, _OF_W, strict=True)):
         # The modes along x are the sum and the difference of a cell's two nodes.

@@ -1,12 +1,22 @@
 """From the nodes to the moment points and back, which cut cells and partial faces share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from ..contraction import add, contract, transpose
 from ..element import Element
 from ..ir import Line, Position, Program
 from ..spec import KernelSpec
+
+Reader = Callable[
+    [str, Position], str
+]  # a moment of a slice, by the name of its set and its number
+
+
+def loader(p: Program, lanes: int) -> Reader:
+    """The volume's moments are used twice."""
+    kinds = {"surface": "load", "volume": "load_once"}
+    return lambda name, number: p.value(kinds[name], f"{name} + {number * lanes}")
 
 
 def to_points(p: Program, element: Element, values: list[str]) -> list[str]:
@@ -27,7 +37,7 @@ def weigh_slice(
     p: Program,
     spec: KernelSpec,
     element: Element,
-    lanes: int,
+    moment: Reader,
     fields: Sequence[str],
     start: Position,
 ) -> None:
@@ -35,7 +45,7 @@ def weigh_slice(
     n, q = spec.nodes, spec.points
 
     def weighed(lines: list[Line], first: Position) -> list[list[str]]:
-        results = _weigh(p, [to_points(p, element, p.read(line)) for line in lines], first, lanes)
+        results = _weigh(p, [to_points(p, element, p.read(line)) for line in lines], first, moment)
         return [from_points(p, element, result) for result in results]
 
     if spec.dim == 2:
@@ -69,14 +79,13 @@ def weigh_slice(
             p.write(line, from_points(p, element, p.read(line) + p.read(Line(plane, i, n, q - n))))
 
 
-def _weigh(p: Program, fields: list[list[str]], first: Position, lanes: int) -> list[list[str]]:
+def _weigh(p: Program, fields: list[list[str]], first: Position, moment: Reader) -> list[list[str]]:
     """The point-wise part of the cut kernel: what multiplies v, and what multiplies Lv."""
     results: list[list[str]] = [[] for _ in fields]
     for i, (value, *laplace) in enumerate(zip(*fields, strict=True)):
-        at = (first + i) * lanes
-        total = p.value("mul", p.value("load", f"surface + {at}"), value)
+        total = p.value("mul", moment("surface", first + i), value)
         if laplace:
-            weight = p.value("held", p.value("load", f"volume + {at}"))
+            weight = moment("volume", first + i)
             total = p.value("fma", weight, laplace[0], total)
             results[1].append(p.value("mul", weight, value))
         results[0].append(total)

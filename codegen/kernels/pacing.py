@@ -2,7 +2,7 @@
 
 from ..ir import Loop, Operation, Statement
 
-_FEWEST = 3  # prefetches at a time: each call also tests for the end of its range
+_FEWEST = 4  # prefetches at a time: each call also tests for the end of its range
 
 
 def pace(body: list[Statement], lanes: int, spacing: float) -> int:
@@ -29,7 +29,6 @@ def _cost(body: list[Statement], lanes: int) -> float:
         **moves,
         "add_tabled": 4 * lanes,
         "copy": 0.5,
-        "held": 0,
         "assign": 0.5,
     }
     total = 0.0

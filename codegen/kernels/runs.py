@@ -4,10 +4,11 @@ Sweeps across a run need no shuffle: a lane is a node, and shared nodes are done
 sweep along it has a cell a lane.
 """
 
-from itertools import chain
+from functools import partial
+from itertools import chain, product
 
 from ..access import RunRows
-from ..contraction import contract, transpose
+from ..contraction import butterfly, contract, transpose
 from ..element import Element
 from ..ir import Line, Position, Program
 from ..spec import KernelSpec
@@ -16,7 +17,7 @@ from ..spec import KernelSpec
 def across_to_modes(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
     n, column = spec.nodes, p.array("column", spec.cell_rows)
     for plane in p.repeat(n):
-        values = [_load(p, f"u + row[{plane * n + i}]") for i in range(n)]
+        values = [p.value("load_once", f"u + row[{plane * n + i}]") for i in range(n)]
         p.write(Line(column, plane * n, 1, n), contract(p, element.to_modes, values))
     for i in p.repeat(n):
         line = Line(column, i, n, n)
@@ -25,19 +26,37 @@ def across_to_modes(p: Program, spec: KernelSpec, element: Element, lanes: int) 
 
 
 def along_run(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
+    """Each row of modes has a 1D matrix of its own. At degree 2 a row's work is one thin chain, so
+    several rows take turns."""
     n, rows = spec.nodes, _ModeRows(p, lanes, spec.degree)
-    for row in p.repeat(spec.cell_rows):
-        modes = contract(p, element.to_modes, rows.gather(row, n))
-        scales = (p.value("broadcast", factor) for factor in Line("factors", row * n, 1, n))
-        scaled = [p.value("mul", *pair) for pair in zip(scales, modes, strict=True)]
-        rows.scatter(row, contract(p, transpose(element.to_modes), scaled), fresh=True)
+
+    def along(row: Position) -> None:
+        if spec.degree > 2:
+            rows.prefetch_w(row)
+        folded = butterfly(p, rows.gather(row, n))
+        rows.scatter(row, butterfly(p, _times_halves(p, row * n * n, folded)), fresh=True)
+
+    together = 3 if spec.degree == 2 else 1
+    for group in p.repeat(spec.cell_rows // together):
+        p.in_turns([partial(along, group * together + i) for i in range(together)])
+
+
+def _times_halves(p: Program, start: Position, folded: list[str]) -> list[str]:
+    """After a butterfly the matrix has an even and an odd block, both symmetric."""
+    n, sums = len(folded), dict[int, str]()
+    for half in range((n + 1) // 2), range((n + 1) // 2, n):
+        for i, j in product(half, half):
+            entry = p.value("broadcast", f"matrices[{start + min(i, j) * n + max(i, j)}]")
+            terms = entry, folded[i]
+            sums[j] = p.value("fma", *terms, sums[j]) if j in sums else p.value("mul", *terms)
+    return [sums[j] for j in range(n)]
 
 
 def across_to_nodes(p: Program, spec: KernelSpec, element: Element, lanes: int) -> None:
     n, column, back = spec.nodes, p.array("column", spec.cell_rows), transpose(element.to_modes)
     for i in p.repeat(n):
         line = Line(column, i, n, n)
-        modes = [_load(p, _modes(i + j * line.stride)) for j in range(n)]
+        modes = [p.value("load_once", _modes(i + j * line.stride)) for j in range(n)]
         p.write(line, contract(p, back, modes))
     for plane in chain([0], (layer + 1 for layer in p.repeat(n - 1))):
         for i, value in enumerate(contract(p, back, p.read(Line(column, plane * n, 1, n)))):
@@ -48,16 +67,17 @@ def across_to_nodes(p: Program, spec: KernelSpec, element: Element, lanes: int) 
                 p.effect("add_live", place, "live", value)
 
 
-def _load(p: Program, address: str) -> str:
-    return p.value("held", p.value("load", address))
-
-
 def _modes(row: Position) -> str:
     return f"modes + ({row}) * PITCH"
 
 
 class _ModeRows(RunRows):
     """A run's rows of modes, changed in place. Lanes past its end add nothing to its last node."""
+
+    def prefetch_w(self, row: Position) -> None:
+        """Into the first-level cache, for the next sweep: this one has no misses of its own."""
+        for start in range(0, self.lanes * self.degree, 8):
+            self.program.effect("prefetch", f"w + row[{row}]", str(8 * start))
 
     def _shared_node(self, own: str, handed_on: str) -> str:
         return self.program.value("fma", "live", own, handed_on)

@@ -1,7 +1,9 @@
 """Ghost faces that ride with a cut cell, whose nodes are gathered already: one across each axis.
 
 Each lane's face is on its cell's upper or lower side. The penalty does not change in a mirror, so
-lanes with a lower face (`flipped`) read their lines backwards, and all then do the same.
+lanes with a lower face (`flipped`) take the factors of their own nodes backwards. `factors` has
+the rows of J on a cell's own nodes, then on its neighbour's. There J is triangular with ones on the
+diagonal, whose places hold the weights of the rows.
 """
 
 from collections.abc import Sequence
@@ -9,22 +11,20 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ..access import TabledRows
-from ..contraction import add, contract
+from ..contraction import contract
 from ..element import Element
 from ..ir import Line, Position, Program
 from ..spec import KernelSpec
-from .face import spread_jumps, take_jumps
 
 
 def add_side(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: int) -> None:
-    """Jᵀ (weight mass ⊗ mass) J: the cell's share onto `result`, and its neighbour's onto w."""
+    """Jᵀ (weights ⊗ mass ⊗ mass) J: the cell's share onto `result`, and its neighbour's onto w."""
     k, n, size = spec.degree, spec.nodes, spec.cell_rows
     side, small = _Side(p, spec, axis, TabledRows(p, lanes)), spec.degree <= 3
     near, jumps = p.array("near", k * n), p.array("jumps", k * size)
-    lumped = [sum(row, Fraction(0)) for row in element.mass]
-    diagonal = [a * b for a in (lumped if spec.dim == 3 else [1]) for b in lumped]
-    scaled = {entry: p.value("mul", entry, "weight") for entry in dict.fromkeys(diagonal)}
-    p.write(Line(p.array("diagonal", size), 0, 1, size), [scaled[entry] for entry in diagonal])
+    for order in p.repeat(k):
+        row = Line(p.array("on_own", k * n), order * n, 1, n)
+        p.write(row, _mirrored(p, p.read(replace(row, array="factors"))))
 
     p.comment("gather, jumps, mass matrix along a row of the face")
     for plane in p.repeat(size // n):
@@ -32,27 +32,57 @@ def add_side(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: i
             side.gather(plane)
             for i in p.repeat(n):
                 own, beside = p.read(side.own("nodal", plane, i)), Line(near, i, n, k)
-                p.write(beside, take_jumps(p, k, _mirrored(p, own) + p.read(beside)))
+                p.write(beside, _take_jumps(p, own, p.read(beside)))
             for order in p.repeat(k):
                 values = _unlumped(p, element, p.read(Line(near, order * n, 1, n)))
                 p.write(Line(jumps, order * size + plane * n, 1, n), values)
     p.comment("mass matrix across its rows, weights")
     for order in p.repeat(k):
-        for i in p.repeat(size // n):
-            line = Line("diagonal", i, size // n, n)
-            own_jumps = replace(line, array=jumps, start=order * size + i)
-            values = p.read(own_jumps)
-            values = _unlumped(p, element, values) if spec.dim == 3 else values
-            p.write(own_jumps, [p.value("mul", *pair) for pair in zip(line, values, strict=True)])
+        _weigh_jumps(p, spec, element, order)
     p.comment("transposed jumps, scatter")
     for plane in p.repeat(size // n):
         with p.unrolling(small):
             for i in p.repeat(n):
-                values = spread_jumps(p, k, p.read(Line(jumps, plane * n + i, size, k)))
+                values = p.read(Line(jumps, plane * n + i, size, k))
                 line = side.own("result", plane, i)
-                p.write(line, add(p, p.read(line), _mirrored(p, values[:n])))
-                p.write(Line(near, i, n, k), values[n:])
+                own, beside = _spread_jumps(p, values, p.read(line))
+                p.write(line, own)
+                p.write(Line(near, i, n, k), beside)
             side.scatter(plane)
+
+
+def _take_jumps(p: Program, own: list[str], beside: list[str]) -> list[str]:
+    jumps, line = list(beside), own + beside
+    for entry, order, node in _entries(len(beside)):
+        jumps[order] = p.value("fma", entry, line[node], jumps[order])
+    return jumps
+
+
+def _spread_jumps(p: Program, jumps: list[str], own: list[str]) -> tuple[list[str], list[str]]:
+    line = own + jumps
+    for entry, order, node in reversed(_entries(len(jumps))):
+        line[node] = p.value("fma", entry, jumps[order], line[node])
+    return line[: len(own)], line[len(own) :]
+
+
+def _entries(k: int) -> list[tuple[str, int, int]]:
+    """J but for its ones, each with its row and its column, in an order that works in place."""
+    n = k + 1
+    beside = [(f"factors[{k * n + j * k + i}]", j, n + i) for i in range(k) for j in range(i)]
+    return beside + [(f"on_own[{j * n + i}]", j, i) for i in range(n) for j in range(k)]
+
+
+def _weigh_jumps(p: Program, spec: KernelSpec, element: Element, order: Position) -> None:
+    k, n, size = spec.degree, spec.nodes, spec.cell_rows
+    lumped = [sum(row, Fraction(0)) for row in element.mass]
+    weight = p.value("mul", "weight", f"factors[{order * (k + 1) + k * n}]")
+    products = [a * b for a in (lumped if spec.dim == 3 else [1]) for b in lumped]
+    scaled = {entry: p.value("mul", entry, weight) for entry in dict.fromkeys(products)}
+    for i in range(size // n):
+        line = Line("jumps", order * size + i, size // n, n)
+        values = _unlumped(p, element, p.read(line)) if spec.dim == 3 else p.read(line)
+        both = zip(products[i * n :], values, strict=False)
+        p.write(line, [p.value("mul", scaled[entry], value) for entry, value in both])
 
 
 def _mirrored(p: Program, line: Sequence[str]) -> list[str]:

@@ -103,13 +103,9 @@ enum { RUN_AHEAD = 1024 }; /* bytes */
 
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
 
-/* Pins a value to a register. Otherwise gcc loads it anew for each use. */
-INLINE vec held(vec a) {
-#if defined(__AVX512F__) || (defined(__AVX2__) && 4 <= 4)
-  __asm__("" : "+v"(a));
-#endif
-  return a;
-}
+/* Otherwise gcc loads it anew for each use. */
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+INLINE vec load_once(const double *p) { return *(const volatile unaligned *)p; }
 
 const double nodes_2d_q1_avx2[] = {
   0.0, 1.0,
@@ -560,6 +556,92 @@ void partial_ghost_2d_q1_y_avx2(
 }
 
 enum { SLICES = 2 * NODES - 1, SETS = NODES > 2 ? 2 : 1 };
+
+/* Packed moments. Each slice of a set is in fixed point, with 48 bits and its own exponent. Three
+ * words hold a moment each, and a fourth in their top bits. The last word has the exponent. */
+enum { QUARTETS = FACE_MOMENTS / 4, SLICE_WORDS = 3 * QUARTETS + 1 };
+enum { PACKED_WORDS = SETS * SLICES * SLICE_WORDS };
+#define LOW_BITS ((UINT64_C(1) << 48) - 1)
+#define MIDDLE 0x1p47
+
+typedef uint64_t words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+INLINE vec unit_of(const double *slice) { return (vec)(((const words *)slice)[3 * QUARTETS] >> 48 << 52); }
+
+/* As the mantissa of 2^52, an integer needs no conversion. */
+INLINE vec unpacked(const double *slice, int number, vec unit) {
+  const words *at = (const words *)slice + number / 4 * 3;
+  words low = at[number % 4 % 3];
+  if (number % 4 == 3) low = low >> 48 | at[1] >> 48 << 16 | at[2] >> 48 << 32;
+  return (vec)((low & LOW_BITS) | UINT64_C(0x433) << 52) * unit - (0x1p52 + MIDDLE) * unit;
+}
+
+static void unpack_slice(const double *restrict slice, vec *restrict moments) {
+  const vec unit = unit_of(slice);
+  for (int i = 0; i < QUARTETS; ++i, slice += 3 * LANES, moments += 4) {
+    UNROLL
+    for (int j = 0; j < 4; ++j) moments[j] = unpacked(slice, j, unit);
+  }
+  moments[0] = unpacked(slice, 0, unit);
+}
+
+static void pack_slice(const double *moments, uint64_t *packed) {
+  uint64_t largest = 0, fixed[FACE_MOMENTS];
+  for (int i = 0; i < FACE_MOMENTS; ++i) {
+    uint64_t bits;
+    memcpy(&bits, moments + i, sizeof bits);
+    largest = bits << 1 > largest ? bits << 1 : largest;
+  }
+  /* The margin keeps the largest from rounding out of range. What is not finite stays so. */
+  const uint64_t exponent = largest >> 53 == 0x7ff ? 0x7ff : (largest + 256) >> 53;
+  const uint64_t of_unit = exponent == 0x7ff ? exponent : exponent > 47 ? exponent - 46 : 1;
+  const uint64_t inverse_bits = (2046 - of_unit) << 52;
+  double inverse;
+  memcpy(&inverse, &inverse_bits, sizeof inverse);
+  for (int i = 0; i < FACE_MOMENTS; ++i) {
+    const double rounded = moments[i] * inverse + (0x1p52 + MIDDLE);
+    memcpy(fixed + i, &rounded, sizeof rounded);
+  }
+  for (int i = 0; i < QUARTETS; ++i)
+    for (int j = 0; j < 3; ++j)
+      packed[(3 * i + j) * LANES] = (fixed[4 * i + j] & LOW_BITS) | fixed[4 * i + 3] >> 16 * j << 48;
+  packed[3 * QUARTETS * LANES] = (fixed[4 * QUARTETS] & LOW_BITS) | of_unit << 48;
+}
+
+void store_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *moments, double *table) {
+  for (int64_t i = 0; i < count; ++i) {
+    const double *from = moments + items[i] * 2 * MOMENTS;
+    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
+    if (packed)
+      for (int slice = 0; slice < SETS * SLICES; ++slice)
+        pack_slice(from + slice * FACE_MOMENTS,
+                   (uint64_t *)table + (batch * PACKED_WORDS + slice * SLICE_WORDS) * LANES + lane);
+    else
+      for (int j = 0; j < SETS * MOMENTS; ++j)
+        table[(batch * SETS * MOMENTS + j) * LANES + lane] = from[j];
+  }
+}
+
+void recall_moments_2d_q1_avx2(
+    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
+    const double *table, double *moments) {
+  for (int64_t i = 0; i < count; ++i) {
+    double *to = moments + items[i] * 2 * MOMENTS;
+    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
+    if (packed)
+      for (int slice = 0; slice < SETS * SLICES; ++slice) {
+        vec all[FACE_MOMENTS];
+        unpack_slice(table + (batch * PACKED_WORDS + slice * SLICE_WORDS) * LANES, all);
+        for (int j = 0; j < FACE_MOMENTS; ++j) to[slice * FACE_MOMENTS + j] = all[j][lane];
+      }
+    else
+      for (int j = 0; j < SETS * MOMENTS; ++j)
+        to[j] = table[(batch * SETS * MOMENTS + j) * LANES + lane];
+  }
+}
+
 /* A cut cell's rows, and those of its neighbours across each axis. */
 enum { STRIP_ROWS = 2 * CELL_ROWS + (DIM - 1) * (NODES - 1) * (CELL_ROWS / NODES) };
 /* Runs go in pieces, whose modes stay in the first-level cache. The last can be a batch longer. */
@@ -577,14 +659,14 @@ typedef struct {
   itinerary *rest;
 } lookahead;
 
-/* Processors fetch cache lines in pairs, or follow a stream. */
-enum { LONGEST_STRIDE = 128 };
+enum { LINE = 64 }; /* bytes */
 
+/* Groups of lines overlap where there is time to spare. */
 INLINE void fetch(lookahead *ahead, int count) {
   if (__builtin_expect(ahead->next < ahead->end, 1)) {
     UNROLL
-    for (int i = 0; i < count; ++i, ahead->next += ahead->stride)
-      __builtin_prefetch((const void *)ahead->next, 0, 2);
+    for (int i = 0; i < count; ++i) __builtin_prefetch((const void *)(ahead->next + i * LINE), 0, 2);
+    ahead->next += count * ahead->stride;
   } else if (ahead->rest->range != ahead->rest->last) {
     const int64_t *range = ahead->rest->range;
     ahead->next = ahead->rest->bases[range[0]] + range[1];
@@ -598,7 +680,7 @@ static void spread_fetches(lookahead *ahead, int64_t count) {
   int64_t bytes = ahead->next < ahead->end ? ahead->end - ahead->next : 0;
   for (const int64_t *range = ahead->rest->range; range < ahead->rest->last; range += 3)
     bytes += range[2] - range[1];
-  ahead->stride = bytes < count * LONGEST_STRIDE ? bytes / count + 1 : LONGEST_STRIDE;
+  ahead->stride = bytes < count * LINE ? bytes / count + 1 : LINE;
 }
 
 INLINE vec load_vector(const double *p) {
@@ -624,64 +706,61 @@ INLINE void add_batch_of_run(
   lookahead ahead = *shared;
   vec cell[4];
   /* x: nodes to modes */
-  const vec v0 = _mm256_loadu_pd(u + row[0] + 0);
-  const vec v1 = held(v0);
-  const vec v2 = _mm256_loadu_pd(u + row[0] + 1);
-  const vec v3 = held(v2);
-  const vec v4 = _mm256_add_pd(v1, v3);
-  const vec v5 = _mm256_sub_pd(v1, v3);
-  cell[0] = v4;
-  cell[1] = v5;
-  const vec v6 = _mm256_loadu_pd(u + row[1] + 0);
-  const vec v7 = held(v6);
-  const vec v8 = _mm256_loadu_pd(u + row[1] + 1);
-  const vec v9 = held(v8);
-  const vec v10 = _mm256_add_pd(v7, v9);
-  const vec v11 = _mm256_sub_pd(v7, v9);
-  cell[2] = v10;
-  cell[3] = v11;
+  const vec v0 = load_once(u + row[0] + 0);
+  const vec v1 = load_once(u + row[0] + 1);
+  const vec v2 = _mm256_add_pd(v0, v1);
+  const vec v3 = _mm256_sub_pd(v0, v1);
+  cell[0] = v2;
+  cell[1] = v3;
+  const vec v4 = load_once(u + row[1] + 0);
+  const vec v5 = load_once(u + row[1] + 1);
+  const vec v6 = _mm256_add_pd(v4, v5);
+  const vec v7 = _mm256_sub_pd(v4, v5);
+  cell[2] = v6;
+  cell[3] = v7;
   /* y: nodes to modes, scale, modes to nodes */
-  const vec v12 = cell[0];
-  const vec v13 = cell[2];
+  const vec v8 = cell[0];
+  const vec v9 = cell[2];
+  const vec v10 = _mm256_add_pd(v8, v9);
+  const vec v11 = _mm256_sub_pd(v8, v9);
+  const vec v12 = _mm256_mul_pd(scale[0], v10);
+  const vec v13 = _mm256_mul_pd(scale[2], v11);
   const vec v14 = _mm256_add_pd(v12, v13);
   const vec v15 = _mm256_sub_pd(v12, v13);
-  const vec v16 = _mm256_mul_pd(scale[0], v14);
-  const vec v17 = _mm256_mul_pd(scale[2], v15);
+  cell[0] = v14;
+  cell[2] = v15;
+  const vec v16 = cell[1];
+  const vec v17 = cell[3];
   const vec v18 = _mm256_add_pd(v16, v17);
   const vec v19 = _mm256_sub_pd(v16, v17);
-  cell[0] = v18;
-  cell[2] = v19;
-  const vec v20 = cell[1];
-  const vec v21 = cell[3];
+  const vec v20 = _mm256_mul_pd(scale[1], v18);
+  const vec v21 = _mm256_mul_pd(scale[3], v19);
   const vec v22 = _mm256_add_pd(v20, v21);
   const vec v23 = _mm256_sub_pd(v20, v21);
-  const vec v24 = _mm256_mul_pd(scale[1], v22);
-  const vec v25 = _mm256_mul_pd(scale[3], v23);
-  const vec v26 = _mm256_add_pd(v24, v25);
-  const vec v27 = _mm256_sub_pd(v24, v25);
-  cell[1] = v26;
-  cell[3] = v27;
+  cell[1] = v22;
+  cell[3] = v23;
   /* x: modes to nodes */
   prefetch(u + row[0], RUN_AHEAD + 0);
   prefetch(w + row[0], RUN_AHEAD + 0);
-  const vec v28 = cell[0];
-  const vec v29 = cell[1];
-  const vec v30 = _mm256_add_pd(v28, v29);
-  const vec v31 = _mm256_sub_pd(v28, v29);
-  const vec v32 = shift_in(carry[0], v31);
-  carry[0] = v31;
-  const vec v33 = _mm256_add_pd(v30, v32);
-  put_vector(ADD, w + row[0] + 0, v33);
+  const vec v24 = cell[0];
+  const vec v25 = cell[1];
+  const vec v26 = _mm256_add_pd(v24, v25);
+  const vec v27 = _mm256_sub_pd(v24, v25);
+  const vec v28 = shift_in(carry[0], v27);
+  carry[0] = v27;
+  const vec v29 = _mm256_add_pd(v26, v28);
+  put_vector(ADD, w + row[0] + 0, v29);
   prefetch(u + row[1], RUN_AHEAD + 0);
   prefetch(w + row[1], RUN_AHEAD + 0);
-  const vec v34 = cell[2];
-  const vec v35 = cell[3];
-  const vec v36 = _mm256_add_pd(v34, v35);
-  const vec v37 = _mm256_sub_pd(v34, v35);
-  const vec v38 = shift_in(carry[1], v37);
-  carry[1] = v37;
-  const vec v39 = _mm256_add_pd(v36, v38);
-  put_vector(mode, w + row[1] + 0, v39);
+  const vec v30 = cell[2];
+  const vec v31 = cell[3];
+  const vec v32 = _mm256_add_pd(v30, v31);
+  const vec v33 = _mm256_sub_pd(v30, v31);
+  const vec v34 = shift_in(carry[1], v33);
+  carry[1] = v33;
+  const vec v35 = _mm256_add_pd(v32, v34);
+  put_vector(mode, w + row[1] + 0, v35);
+  fetch(&ahead, 1);
   *shared = ahead;
 }
 
@@ -857,186 +936,168 @@ INLINE void add_high_modes(
   *shared = ahead;
 }
 
-/* 24 flops a lane. */
+/* 25 flops a lane. */
 INLINE void add_side_x(
-    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict jump, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
+    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict factors, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
   lookahead ahead = *shared;
   vec near[2];
   vec jumps[2];
-  vec diagonal[2];
-  const vec v0 = _mm256_mul_pd(_mm256_set1_pd(0.5), weight);
-  diagonal[0] = v0;
-  diagonal[1] = v0;
+  vec on_own[2];
+  const vec v0 = factors[0];
+  const vec v1 = factors[1];
+  const vec v2 = choose(flipped, v1, v0);
+  const vec v3 = choose(flipped, v0, v1);
+  on_own[0] = v2;
+  on_own[1] = v3;
   /* gather, jumps, mass matrix along a row of the face */
-  const vec v1 = load_pairs(u + rows[0 * STRIP_ROWS + 2], u + rows[2 * STRIP_ROWS + 2]);
-  const vec v2 = load_pairs(u + rows[1 * STRIP_ROWS + 2], u + rows[3 * STRIP_ROWS + 2]);
-  const vec v3 = pick(v1, v2, 0, 0);
-  const vec v4 = pick(v1, v2, 1, 1);
-  const vec v6 = choose(flipped, v3, v4);
-  near[0] = v6;
-  const vec v7 = load_pairs(u + rows[0 * STRIP_ROWS + 3], u + rows[2 * STRIP_ROWS + 3]);
-  const vec v8 = load_pairs(u + rows[1 * STRIP_ROWS + 3], u + rows[3 * STRIP_ROWS + 3]);
-  const vec v9 = pick(v7, v8, 0, 0);
-  const vec v10 = pick(v7, v8, 1, 1);
-  const vec v12 = choose(flipped, v9, v10);
-  near[1] = v12;
-  const vec v13 = nodal[0];
-  const vec v14 = nodal[1];
-  const vec v15 = choose(flipped, v14, v13);
-  const vec v16 = choose(flipped, v13, v14);
-  const vec v17 = near[0];
-  const vec v18 = _mm256_add_pd(v15, v17);
-  const vec v20 = _mm256_mul_pd(jump[0], v18);
-  const vec v21 = _mm256_fmadd_pd(jump[1], v16, v20);
-  near[0] = v21;
-  const vec v22 = nodal[2];
-  const vec v23 = nodal[3];
-  const vec v24 = choose(flipped, v23, v22);
-  const vec v25 = choose(flipped, v22, v23);
-  const vec v26 = near[1];
-  const vec v27 = _mm256_add_pd(v24, v26);
-  const vec v29 = _mm256_mul_pd(jump[0], v27);
-  const vec v30 = _mm256_fmadd_pd(jump[1], v25, v29);
-  near[1] = v30;
-  const vec v31 = near[0];
-  const vec v32 = near[1];
-  const vec v33 = _mm256_sub_pd(v31, v32);
-  const vec v34 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v33, v31);
-  const vec v35 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v33, v32);
-  jumps[0] = v34;
-  jumps[1] = v35;
+  const vec v4 = load_pairs(u + rows[0 * STRIP_ROWS + 2], u + rows[2 * STRIP_ROWS + 2]);
+  const vec v5 = load_pairs(u + rows[1 * STRIP_ROWS + 2], u + rows[3 * STRIP_ROWS + 2]);
+  const vec v6 = pick(v4, v5, 0, 0);
+  const vec v7 = pick(v4, v5, 1, 1);
+  const vec v9 = choose(flipped, v6, v7);
+  near[0] = v9;
+  const vec v10 = load_pairs(u + rows[0 * STRIP_ROWS + 3], u + rows[2 * STRIP_ROWS + 3]);
+  const vec v11 = load_pairs(u + rows[1 * STRIP_ROWS + 3], u + rows[3 * STRIP_ROWS + 3]);
+  const vec v12 = pick(v10, v11, 0, 0);
+  const vec v13 = pick(v10, v11, 1, 1);
+  const vec v15 = choose(flipped, v12, v13);
+  near[1] = v15;
+  const vec v16 = nodal[0];
+  const vec v17 = nodal[1];
+  const vec v18 = near[0];
+  const vec v19 = _mm256_fmadd_pd(on_own[0], v16, v18);
+  const vec v20 = _mm256_fmadd_pd(on_own[1], v17, v19);
+  near[0] = v20;
+  const vec v21 = nodal[2];
+  const vec v22 = nodal[3];
+  const vec v23 = near[1];
+  const vec v24 = _mm256_fmadd_pd(on_own[0], v21, v23);
+  const vec v25 = _mm256_fmadd_pd(on_own[1], v22, v24);
+  near[1] = v25;
+  const vec v26 = near[0];
+  const vec v27 = near[1];
+  const vec v28 = _mm256_sub_pd(v26, v27);
+  const vec v29 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v28, v26);
+  const vec v30 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v28, v27);
+  jumps[0] = v29;
+  jumps[1] = v30;
   /* mass matrix across its rows, weights */
-  const vec v36 = jumps[0];
-  const vec v37 = jumps[1];
-  const vec v38 = _mm256_mul_pd(diagonal[0], v36);
-  const vec v39 = _mm256_mul_pd(diagonal[1], v37);
-  jumps[0] = v38;
-  jumps[1] = v39;
+  const vec v31 = _mm256_mul_pd(weight, factors[2]);
+  const vec v32 = _mm256_mul_pd(_mm256_set1_pd(0.5), v31);
+  const vec v33 = jumps[0];
+  const vec v34 = jumps[1];
+  const vec v35 = _mm256_mul_pd(v32, v33);
+  const vec v36 = _mm256_mul_pd(v32, v34);
+  jumps[0] = v35;
+  jumps[1] = v36;
   /* transposed jumps, scatter */
-  const vec v40 = jumps[0];
-  const vec v41 = _mm256_mul_pd(jump[0], v40);
-  const vec v42 = _mm256_mul_pd(jump[1], v40);
-  const vec v43 = result[0];
-  const vec v44 = result[1];
-  const vec v45 = choose(flipped, v42, v41);
-  const vec v46 = choose(flipped, v41, v42);
-  const vec v47 = _mm256_add_pd(v43, v45);
-  const vec v48 = _mm256_add_pd(v44, v46);
-  result[0] = v47;
-  result[1] = v48;
-  near[0] = v41;
-  const vec v49 = jumps[1];
-  const vec v50 = _mm256_mul_pd(jump[0], v49);
-  const vec v51 = _mm256_mul_pd(jump[1], v49);
-  const vec v52 = result[2];
-  const vec v53 = result[3];
-  const vec v54 = choose(flipped, v51, v50);
-  const vec v55 = choose(flipped, v50, v51);
-  const vec v56 = _mm256_add_pd(v52, v54);
-  const vec v57 = _mm256_add_pd(v53, v55);
-  result[2] = v56;
-  result[3] = v57;
-  near[1] = v50;
-  const vec v58 = _mm256_set1_pd(0.0);
-  const vec v59 = near[0];
-  const vec v60 = choose(flipped, v59, v58);
-  const vec v61 = choose(flipped, v58, v59);
-  const vec v62 = pick(v60, v61, 0, 0);
-  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 2], w + rows[2 * STRIP_ROWS + 2], v62);
-  const vec v63 = pick(v60, v61, 1, 1);
-  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 2], w + rows[3 * STRIP_ROWS + 2], v63);
-  const vec v64 = _mm256_set1_pd(0.0);
-  const vec v65 = near[1];
-  const vec v66 = choose(flipped, v65, v64);
-  const vec v67 = choose(flipped, v64, v65);
-  const vec v68 = pick(v66, v67, 0, 0);
-  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 3], w + rows[2 * STRIP_ROWS + 3], v68);
-  const vec v69 = pick(v66, v67, 1, 1);
-  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 3], w + rows[3 * STRIP_ROWS + 3], v69);
-  fetch(&ahead, 1);
+  const vec v37 = jumps[0];
+  const vec v38 = result[0];
+  const vec v39 = result[1];
+  const vec v40 = _mm256_fmadd_pd(on_own[1], v37, v39);
+  const vec v41 = _mm256_fmadd_pd(on_own[0], v37, v38);
+  result[0] = v41;
+  result[1] = v40;
+  near[0] = v37;
+  const vec v42 = jumps[1];
+  const vec v43 = result[2];
+  const vec v44 = result[3];
+  const vec v45 = _mm256_fmadd_pd(on_own[1], v42, v44);
+  const vec v46 = _mm256_fmadd_pd(on_own[0], v42, v43);
+  result[2] = v46;
+  result[3] = v45;
+  near[1] = v42;
+  const vec v47 = _mm256_set1_pd(0.0);
+  const vec v48 = near[0];
+  const vec v49 = choose(flipped, v48, v47);
+  const vec v50 = choose(flipped, v47, v48);
+  const vec v51 = pick(v49, v50, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 2], w + rows[2 * STRIP_ROWS + 2], v51);
+  const vec v52 = pick(v49, v50, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 2], w + rows[3 * STRIP_ROWS + 2], v52);
+  const vec v53 = _mm256_set1_pd(0.0);
+  const vec v54 = near[1];
+  const vec v55 = choose(flipped, v54, v53);
+  const vec v56 = choose(flipped, v53, v54);
+  const vec v57 = pick(v55, v56, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 3], w + rows[2 * STRIP_ROWS + 3], v57);
+  const vec v58 = pick(v55, v56, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 3], w + rows[3 * STRIP_ROWS + 3], v58);
+  fetch(&ahead, 2);
   *shared = ahead;
 }
 
-/* 24 flops a lane. */
+/* 25 flops a lane. */
 INLINE void add_side_y(
-    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict jump, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
+    lookahead *restrict shared, const int32_t *restrict rows, const vec *restrict factors, choice flipped, vec weight, const vec *restrict nodal, vec *restrict result, const double *restrict u, double *restrict w) {
   lookahead ahead = *shared;
   vec near[2];
   vec jumps[2];
-  vec diagonal[2];
-  const vec v0 = _mm256_mul_pd(_mm256_set1_pd(0.5), weight);
-  diagonal[0] = v0;
-  diagonal[1] = v0;
+  vec on_own[2];
+  const vec v0 = factors[0];
+  const vec v1 = factors[1];
+  const vec v2 = choose(flipped, v1, v0);
+  const vec v3 = choose(flipped, v0, v1);
+  on_own[0] = v2;
+  on_own[1] = v3;
   /* gather, jumps, mass matrix along a row of the face */
-  const vec v1 = load_pairs(u + rows[0 * STRIP_ROWS + 4], u + rows[2 * STRIP_ROWS + 4]);
-  const vec v2 = load_pairs(u + rows[1 * STRIP_ROWS + 4], u + rows[3 * STRIP_ROWS + 4]);
-  const vec v3 = pick(v1, v2, 0, 0);
-  const vec v4 = pick(v1, v2, 1, 1);
-  near[0] = v3;
-  near[1] = v4;
-  const vec v5 = nodal[0];
-  const vec v6 = nodal[2];
-  const vec v7 = choose(flipped, v6, v5);
-  const vec v8 = choose(flipped, v5, v6);
-  const vec v9 = near[0];
-  const vec v10 = _mm256_add_pd(v7, v9);
-  const vec v12 = _mm256_mul_pd(jump[0], v10);
-  const vec v13 = _mm256_fmadd_pd(jump[1], v8, v12);
-  near[0] = v13;
-  const vec v14 = nodal[1];
-  const vec v15 = nodal[3];
-  const vec v16 = choose(flipped, v15, v14);
-  const vec v17 = choose(flipped, v14, v15);
-  const vec v18 = near[1];
-  const vec v19 = _mm256_add_pd(v16, v18);
-  const vec v21 = _mm256_mul_pd(jump[0], v19);
-  const vec v22 = _mm256_fmadd_pd(jump[1], v17, v21);
-  near[1] = v22;
-  const vec v23 = near[0];
-  const vec v24 = near[1];
-  const vec v25 = _mm256_sub_pd(v23, v24);
-  const vec v26 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v25, v23);
-  const vec v27 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v25, v24);
-  jumps[0] = v26;
-  jumps[1] = v27;
+  const vec v4 = load_pairs(u + rows[0 * STRIP_ROWS + 4], u + rows[2 * STRIP_ROWS + 4]);
+  const vec v5 = load_pairs(u + rows[1 * STRIP_ROWS + 4], u + rows[3 * STRIP_ROWS + 4]);
+  const vec v6 = pick(v4, v5, 0, 0);
+  const vec v7 = pick(v4, v5, 1, 1);
+  near[0] = v6;
+  near[1] = v7;
+  const vec v8 = nodal[0];
+  const vec v9 = nodal[2];
+  const vec v10 = near[0];
+  const vec v11 = _mm256_fmadd_pd(on_own[0], v8, v10);
+  const vec v12 = _mm256_fmadd_pd(on_own[1], v9, v11);
+  near[0] = v12;
+  const vec v13 = nodal[1];
+  const vec v14 = nodal[3];
+  const vec v15 = near[1];
+  const vec v16 = _mm256_fmadd_pd(on_own[0], v13, v15);
+  const vec v17 = _mm256_fmadd_pd(on_own[1], v14, v16);
+  near[1] = v17;
+  const vec v18 = near[0];
+  const vec v19 = near[1];
+  const vec v20 = _mm256_sub_pd(v18, v19);
+  const vec v21 = _mm256_fmadd_pd(_mm256_set1_pd(-0.3333333333333333), v20, v18);
+  const vec v22 = _mm256_fmadd_pd(_mm256_set1_pd(0.3333333333333333), v20, v19);
+  jumps[0] = v21;
+  jumps[1] = v22;
   /* mass matrix across its rows, weights */
-  const vec v28 = jumps[0];
-  const vec v29 = jumps[1];
-  const vec v30 = _mm256_mul_pd(diagonal[0], v28);
-  const vec v31 = _mm256_mul_pd(diagonal[1], v29);
-  jumps[0] = v30;
-  jumps[1] = v31;
+  const vec v23 = _mm256_mul_pd(weight, factors[2]);
+  const vec v24 = _mm256_mul_pd(_mm256_set1_pd(0.5), v23);
+  const vec v25 = jumps[0];
+  const vec v26 = jumps[1];
+  const vec v27 = _mm256_mul_pd(v24, v25);
+  const vec v28 = _mm256_mul_pd(v24, v26);
+  jumps[0] = v27;
+  jumps[1] = v28;
   /* transposed jumps, scatter */
-  const vec v32 = jumps[0];
-  const vec v33 = _mm256_mul_pd(jump[0], v32);
-  const vec v34 = _mm256_mul_pd(jump[1], v32);
-  const vec v35 = result[0];
-  const vec v36 = result[2];
-  const vec v37 = choose(flipped, v34, v33);
-  const vec v38 = choose(flipped, v33, v34);
-  const vec v39 = _mm256_add_pd(v35, v37);
-  const vec v40 = _mm256_add_pd(v36, v38);
-  result[0] = v39;
-  result[2] = v40;
-  near[0] = v33;
-  const vec v41 = jumps[1];
-  const vec v42 = _mm256_mul_pd(jump[0], v41);
-  const vec v43 = _mm256_mul_pd(jump[1], v41);
-  const vec v44 = result[1];
-  const vec v45 = result[3];
-  const vec v46 = choose(flipped, v43, v42);
-  const vec v47 = choose(flipped, v42, v43);
-  const vec v48 = _mm256_add_pd(v44, v46);
-  const vec v49 = _mm256_add_pd(v45, v47);
-  result[1] = v48;
-  result[3] = v49;
-  near[1] = v42;
-  const vec v50 = near[0];
-  const vec v51 = near[1];
-  const vec v52 = pick(v50, v51, 0, 0);
-  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 4], w + rows[2 * STRIP_ROWS + 4], v52);
-  const vec v53 = pick(v50, v51, 1, 1);
-  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 4], w + rows[3 * STRIP_ROWS + 4], v53);
+  const vec v29 = jumps[0];
+  const vec v30 = result[0];
+  const vec v31 = result[2];
+  const vec v32 = _mm256_fmadd_pd(on_own[1], v29, v31);
+  const vec v33 = _mm256_fmadd_pd(on_own[0], v29, v30);
+  result[0] = v33;
+  result[2] = v32;
+  near[0] = v29;
+  const vec v34 = jumps[1];
+  const vec v35 = result[1];
+  const vec v36 = result[3];
+  const vec v37 = _mm256_fmadd_pd(on_own[1], v34, v36);
+  const vec v38 = _mm256_fmadd_pd(on_own[0], v34, v35);
+  result[1] = v38;
+  result[3] = v37;
+  near[1] = v34;
+  const vec v39 = near[0];
+  const vec v40 = near[1];
+  const vec v41 = pick(v39, v40, 0, 0);
+  put_pairs(ADD, w + rows[0 * STRIP_ROWS + 4], w + rows[2 * STRIP_ROWS + 4], v41);
+  const vec v42 = pick(v39, v40, 1, 1);
+  put_pairs(ADD, w + rows[1 * STRIP_ROWS + 4], w + rows[3 * STRIP_ROWS + 4], v42);
   fetch(&ahead, 1);
   *shared = ahead;
 }
@@ -1057,6 +1118,7 @@ INLINE void scatter_cells(
   put_pairs(ADD, w + rows[0 * STRIP_ROWS + 1], w + rows[2 * STRIP_ROWS + 1], v6);
   const vec v7 = pick(v4, v5, 1, 1);
   put_pairs(ADD, w + rows[1 * STRIP_ROWS + 1], w + rows[3 * STRIP_ROWS + 1], v7);
+  fetch(&ahead, 1);
   *shared = ahead;
 }
 #pragma GCC diagnostic pop
@@ -1068,6 +1130,14 @@ INLINE vec first_lanes(int64_t count) {
 }
 
 const int shortest_run_2d_q1_avx2 = LANES, stored_together_2d_q1_avx2 = LANES;
+
+typedef struct {
+  vec scale[CELL_NODES];
+} run_factors;
+
+static void prepare_runs(run_factors *prepared, const double *factors) {
+  fill_scales(prepared->scale, factors, CELL_NODES, LANES);
+}
 
 INLINE void add_batches(lookahead *shared, int mode, int64_t batches, const int32_t *restrict row,
                         const vec *restrict scale, const double *u, double *w) {
@@ -1084,9 +1154,9 @@ INLINE void add_batches(lookahead *shared, int mode, int64_t batches, const int3
 
 /* Runs of whole cells. The last batch of each overlaps the one before it, and adds zero there. */
 APART void add_runs(lookahead *ahead, int64_t count, const int32_t *rows, const int32_t *lengths,
-                    const double *factors, const double *u, double *w) {
+                    const run_factors *factors, const double *u, double *w) {
   vec scale[CELL_NODES], last_scale[CELL_NODES];
-  if (count > 0) fill_scales(scale, factors, CELL_NODES, LANES);
+  memcpy(scale, factors->scale, sizeof scale);
   for (int64_t run = 0; run < count; ++run, rows += CELL_ROWS) {
     const int64_t left = lengths[run] % LANES, last = (int64_t)(lengths[run] - LANES) * (NODES - 1);
     add_batches(ahead, STORE, lengths[run] / LANES, rows, scale, u, w);
@@ -1101,111 +1171,32 @@ void interior_run_2d_q1_avx2(
     int64_t count, const int32_t *rows, const int32_t *batches, const double *factors, const double *u, double *w) {
   itinerary none = {0};
   lookahead ahead = {.rest = &none};
+  run_factors prepared;
+  if (count > 0) prepare_runs(&prepared, factors);
   for (int64_t run = 0; run < count; ++run, rows += CELL_ROWS) {
     const int32_t cells = batches[run] * LANES;
     if (cells <= 0) continue;
     /* Unlike a walk's runs, these never overwrite a row's last node. */
     double *const ends = w + (int64_t)cells * (NODES - 1), kept[CELL_ROWS];
     for (int i = 0; i < CELL_ROWS; ++i) kept[i] = ends[rows[i]], ends[rows[i]] = 0.0;
-    add_runs(&ahead, 1, rows, &cells, factors, u, w);
+    add_runs(&ahead, 1, rows, &cells, &prepared, u, w);
     for (int i = 0; i < CELL_ROWS; ++i) ends[rows[i]] += kept[i];
   }
 }
 
-/* Packed moments. Each slice of a set is in fixed point, with 48 bits and its own exponent. Three
- * words hold a moment each, and a fourth in their top bits. The last word has the exponent. */
-enum { QUARTETS = FACE_MOMENTS / 4, SLICE_WORDS = 3 * QUARTETS + 1 };
-enum { PACKED_WORDS = SETS * SLICES * SLICE_WORDS };
-#define LOW_BITS ((UINT64_C(1) << 48) - 1)
-#define MIDDLE 0x1p47
-
-typedef uint64_t words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-
-/* As the mantissa of 2^52, an integer needs no conversion. */
-INLINE vec from_fixed(words bits, vec unit, vec offset) {
-  return (vec)((bits & LOW_BITS) | UINT64_C(0x433) << 52) * unit + offset;
-}
-
-static void unpack_slice(const words *restrict packed, vec *restrict moments) {
-  const vec unit = (vec)(packed[3 * QUARTETS] >> 48 << 52), offset = -(0x1p52 + MIDDLE) * unit;
-  for (int i = 0; i < QUARTETS; ++i, packed += 3, moments += 4) {
-    const words a = packed[0], b = packed[1], c = packed[2];
-    moments[0] = from_fixed(a, unit, offset);
-    moments[1] = from_fixed(b, unit, offset);
-    moments[2] = from_fixed(c, unit, offset);
-    moments[3] = from_fixed(a >> 48 | b >> 48 << 16 | c >> 48 << 32, unit, offset);
-  }
-  moments[0] = from_fixed(packed[0], unit, offset);
-}
-
-static void pack_slice(const double *moments, uint64_t *packed) {
-  uint64_t largest = 0, fixed[FACE_MOMENTS];
-  for (int i = 0; i < FACE_MOMENTS; ++i) {
-    uint64_t bits;
-    memcpy(&bits, moments + i, sizeof bits);
-    largest = bits << 1 > largest ? bits << 1 : largest;
-  }
-  /* The margin keeps the largest from rounding out of range. What is not finite stays so. */
-  const uint64_t exponent = largest >> 53 == 0x7ff ? 0x7ff : (largest + 256) >> 53;
-  const uint64_t of_unit = exponent == 0x7ff ? exponent : exponent > 47 ? exponent - 46 : 1;
-  const uint64_t inverse_bits = (2046 - of_unit) << 52;
-  double inverse;
-  memcpy(&inverse, &inverse_bits, sizeof inverse);
-  for (int i = 0; i < FACE_MOMENTS; ++i) {
-    const double rounded = moments[i] * inverse + (0x1p52 + MIDDLE);
-    memcpy(fixed + i, &rounded, sizeof rounded);
-  }
-  for (int i = 0; i < QUARTETS; ++i)
-    for (int j = 0; j < 3; ++j)
-      packed[(3 * i + j) * LANES] = (fixed[4 * i + j] & LOW_BITS) | fixed[4 * i + 3] >> 16 * j << 48;
-  packed[3 * QUARTETS * LANES] = (fixed[4 * QUARTETS] & LOW_BITS) | of_unit << 48;
-}
-
-void store_moments_2d_q1_avx2(
-    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
-    const double *moments, double *table) {
-  for (int64_t i = 0; i < count; ++i) {
-    const double *from = moments + items[i] * 2 * MOMENTS;
-    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
-    if (packed)
-      for (int slice = 0; slice < SETS * SLICES; ++slice)
-        pack_slice(from + slice * FACE_MOMENTS,
-                   (uint64_t *)table + (batch * PACKED_WORDS + slice * SLICE_WORDS) * LANES + lane);
-    else
-      for (int j = 0; j < SETS * MOMENTS; ++j)
-        table[(batch * SETS * MOMENTS + j) * LANES + lane] = from[j];
-  }
-}
-
-void recall_moments_2d_q1_avx2(
-    int64_t count, const int64_t *items, const int32_t *slots, int32_t packed,
-    const double *table, double *moments) {
-  for (int64_t i = 0; i < count; ++i) {
-    double *to = moments + items[i] * 2 * MOMENTS;
-    const int64_t batch = slots[i] / LANES, lane = slots[i] % LANES;
-    if (packed)
-      for (int slice = 0; slice < SETS * SLICES; ++slice) {
-        vec all[FACE_MOMENTS];
-        unpack_slice((const words *)table + batch * PACKED_WORDS + slice * SLICE_WORDS, all);
-        for (int j = 0; j < FACE_MOMENTS; ++j) to[slice * FACE_MOMENTS + j] = all[j][lane];
-      }
-    else
-      for (int j = 0; j < SETS * MOMENTS; ++j)
-        to[j] = table[(batch * SETS * MOMENTS + j) * LANES + lane];
-  }
-}
-
-/* From a batch's `nodal` to the start of `value`. If they are packed, `surface` has both sets. */
+/* From a batch's `nodal` to the start of `value`. */
 INLINE void weigh_cells(lookahead *ahead, const vec *scale, const double *surface,
                         const double *volume, int packed, const vec *nodal, vec *value) {
-  vec laplace[SLICES * CELL_ROWS], unpacked[2][FACE_MOMENTS];
+  const int step = (packed ? SLICE_WORDS : FACE_MOMENTS) * LANES;
+  vec laplace[SLICES * CELL_ROWS];
   to_slices(ahead, scale, nodal, value, laplace);
   UNROLL
   for (int i = 0; i < SLICES; ++i) {
-    const double *sets[] = {surface + i * FACE_MOMENTS * LANES, SETS > 1 ? volume + i * FACE_MOMENTS * LANES : NULL};
+    const double *sets[] = {surface + i * step, SETS > 1 ? volume + i * step : NULL};
+    vec slices[2][FACE_MOMENTS];
     for (int set = 0; packed && set < SETS; ++set) {
-      unpack_slice((const words *)surface + (set * SLICES + i) * SLICE_WORDS, unpacked[set]);
-      sets[set] = (const double *)unpacked[set];
+      unpack_slice(sets[set], slices[set]);
+      sets[set] = (const double *)slices[set];
     }
     weigh_cut_slice(ahead, sets[0], sets[1], value + i * CELL_ROWS, laplace + i * CELL_ROWS);
   }
@@ -1228,7 +1219,7 @@ static void add_cut_cells(int64_t count, const int32_t *rows, const double *fact
   int32_t table[LANES * STRIP_ROWS];
   for (int64_t first = 0, at = 0; first < count; first += LANES, at += stride) {
     const uintptr_t next = (uintptr_t)(surface + at) + 8 * stride;
-    lookahead ahead = {next, next + 8 * stride, LONGEST_STRIDE, &none};
+    lookahead ahead = {next, next + 8 * stride, LINE, &none};
     fill_scales(scale, factors, DIM, count - first);
     table_rows(table, rows, first, count);
     gather_cells(&ahead, table, u, nodal);
@@ -1278,8 +1269,10 @@ INLINE void charge(double *seconds, int term, double *start) {
   if (seconds) read_clock(seconds, term, start);
 }
 
+enum { SIDE_FACTORS = (NODES - 1) * (2 * NODES - 1) };
+
 typedef struct {
-  vec scale[DIM], jump[DIM][JUMPS];
+  vec scale[DIM], side[DIM][SIDE_FACTORS];
 } strip_factors;
 
 /* Cut cells with their faces and their high modes, on one gather and one scatter. */
@@ -1287,20 +1280,20 @@ APART void add_strip(
     lookahead *shared, const ghostcut_walk *walk, const strip_factors *factors, int64_t first,
     int64_t last, const double *u, double *w, double *seconds, double *start) {
   lookahead ahead = *shared;
-  const int packed = DIM == 3 && SETS > 1 && walk->packed;
+  const int packed = DIM == 3 && SETS > 1 && walk->packed, each = packed ? SLICES * SLICE_WORDS : MOMENTS;
   for (; first < last; first += LANES) {
     vec nodal[CELL_NODES], value[SLICES * CELL_ROWS];
     const int32_t *rows = walk->cut_rows + first * STRIP_ROWS;
-    const double *moments = walk->moments + first * (packed ? PACKED_WORDS : SETS * MOMENTS);
+    const double *moments = walk->moments + first * SETS * each;
     gather_cells(&ahead, rows, u, nodal);
-    weigh_cells(&ahead, factors->scale, moments, moments + MOMENTS * LANES, packed, nodal, value);
+    weigh_cells(&ahead, factors->scale, moments, moments + each * LANES, packed, nodal, value);
     charge(seconds, 1, start);
     if (walk->side_weights) {
       const vec x = load_vector(walk->side_weights + first * DIM + 0 * LANES);
-      add_side_x(&ahead, rows, factors->jump[0], negative(x), choose(negative(x), -x, x),
+      add_side_x(&ahead, rows, factors->side[0], negative(x), choose(negative(x), -x, x),
                  nodal, value, u, w);
       const vec y = load_vector(walk->side_weights + first * DIM + 1 * LANES);
-      add_side_y(&ahead, rows, factors->jump[1], negative(y), choose(negative(y), -y, y),
+      add_side_y(&ahead, rows, factors->side[1], negative(y), choose(negative(y), -y, y),
                  nodal, value, u, w);
     }
     if (walk->mode_factors)
@@ -1316,9 +1309,9 @@ enum { RANGES, GAPS, RUNS, CELLS, CUT, FACES, COLUMNS = FACES + DIM }; /* of a w
 
 /* How many prefetches the stages make between two steps. */
 static int64_t count_fetches(const ghostcut_walk *walk, const int64_t *from, const int64_t *to) {
-  const int in_runs = (NODES - 1) * 0 + 0;
-  const int in_strip = 0 + SLICES * 0
-      + (walk->side_weights ? 2 : 0) + (walk->mode_factors ? 1 : 0);
+  const int in_runs = (NODES - 1) * 0 + 1;
+  const int in_strip = 1 + SLICES * 0
+      + (walk->side_weights ? 3 : 0) + (walk->mode_factors ? 1 : 0);
   int64_t cells = 0;
   for (int64_t run = from[RUNS]; run < to[RUNS]; ++run) cells += walk->run_lengths[run];
   return (cells * in_runs + (to[CUT] - from[CUT]) * in_strip) / LANES;
@@ -1330,9 +1323,11 @@ void walk_2d_q1_avx2(
     const ghostcut_walk *walk, int64_t first, int64_t last, const double *u, double *w,
     double *seconds) {
   strip_factors factors;
+  run_factors for_runs = {0};
+  if (walk->whole_factors) prepare_runs(&for_runs, walk->whole_factors);
   if (walk->cut_factors) fill_scales(factors.scale, walk->cut_factors, DIM, LANES);
   for (int axis = 0; walk->side_weights && axis < DIM; ++axis)
-    fill_scales(factors.jump[axis], walk->face_factors[axis] + NODES - 1, JUMPS, LANES);
+    fill_scales(factors.side[axis], walk->side_factors[axis], SIDE_FACTORS, LANES);
   itinerary rest = {walk->ranges, walk->ranges,
                     {(uintptr_t)w, (uintptr_t)u, (uintptr_t)walk->cut_rows, (uintptr_t)walk->moments}};
   lookahead ahead = {.rest = &rest};
@@ -1348,7 +1343,7 @@ void walk_2d_q1_avx2(
     rest.last = walk->ranges + 3 * to[2 * COLUMNS + RANGES];
     spread_fetches(&ahead, count_fetches(walk, from, to + COLUMNS));
     add_runs(&ahead, to[RUNS] - from[RUNS], walk->run_rows + from[RUNS] * CELL_ROWS,
-             walk->run_lengths + from[RUNS], walk->whole_factors, u, w);
+             walk->run_lengths + from[RUNS], &for_runs, u, w);
     interior_2d_q1_avx2(
         to[CELLS] - from[CELLS], walk->cell_rows + from[CELLS] * CELL_ROWS, walk->whole_factors, u, w);
     charge(seconds, 0, &start);

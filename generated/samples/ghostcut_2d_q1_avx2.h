@@ -34,7 +34,7 @@ typedef struct {
 typedef struct {
   const int64_t *steps, *ranges;
   const int32_t *gaps, *run_rows, *run_lengths, *cell_rows, *cut_rows, *face_rows[3];
-  const double *whole_factors, *cut_factors, *face_factors[3];
+  const double *whole_factors, *cut_factors, *face_factors[3], *side_factors[3];
   const double *moments, *side_weights; /* the latter NULL if no face rides with a cut cell */
   const double *mode_factors, *mode_weights; /* NULL if there is no such term */
   const double *face_data[3]; /* moments if `partial`; else weights, or NULL where all are 1 */

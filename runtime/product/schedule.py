@@ -13,7 +13,7 @@ from .laplace import CutLaplace, WholeLaplace
 from .layout import by_lane, interleaved, spread_order
 from .moments import Moments
 from .route import Route
-from .sides import Faces, share_out, strip_rows
+from .sides import Faces, share_out, side_factors, strip_rows
 from .terms import Term
 
 Fields = dict[str, Any]  # of the C struct
@@ -57,6 +57,7 @@ class Schedule:
             whole_factors=form.whole.factors if isinstance(form.whole, WholeLaplace) else None,
             cut_factors=form.cut.factors if isinstance(form.cut, CutLaplace) else None,
             face_factors=[ghost.factors for ghost in form.ghost],
+            side_factors=[side_factors(ghost.rows) for ghost in form.ghost],
             moments=self._moments.table,
             mode_factors=form.modes and form.modes.factors,
             mode_weights=self._mode_weights,

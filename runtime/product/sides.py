@@ -45,6 +45,16 @@ def _goes_to_upper_cell(cut: Intervals, lower: Array, stride: int) -> Array:
     return upwards
 
 
+def side_factors(rows: Array) -> Array:
+    """R on two cells' nodes as codegen/kernels/sides.py wants it, with the same RᵀR."""
+    k = len(rows)
+    triangle = np.linalg.qr(np.roll(rows, k, axis=1), mode="r")
+    pivots = triangle.diagonal().copy()
+    triangle /= np.where(pivots, pivots, 1.0)[:, None]
+    np.fill_diagonal(triangle, pivots**2)
+    return np.r_[triangle[:, k:].ravel(), triangle[:, :k].ravel()]
+
+
 def strip_rows(unknowns: Unknowns, nodes: Intervals, cells: Array, directions: Array) -> Array:
     """Each cell's rows, and then for each axis those of the neighbour beyond its face, nearest
     first. With no face there, the cell's own stand in."""

@@ -34,10 +34,6 @@ enum { RUN_AHEAD = 1024 }; /* bytes */
 
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
 
-/* Pins a value to a register. Otherwise gcc loads it anew for each use. */
-INLINE vec held(vec a) {
-#if defined(__AVX512F__) || (defined(__AVX2__) && {{ isa.lanes }} <= 4)
-  __asm__("" : "+v"(a));
-#endif
-  return a;
-}
+/* Otherwise gcc loads it anew for each use. */
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+INLINE vec load_once(const double *p) { return *(const volatile unaligned *)p; }

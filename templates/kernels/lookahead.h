@@ -9,14 +9,14 @@ typedef struct {
   itinerary *rest;
 } lookahead;
 
-/* Processors fetch cache lines in pairs, or follow a stream. */
-enum { LONGEST_STRIDE = 128 };
+enum { LINE = 64 }; /* bytes */
 
+/* Groups of lines overlap where there is time to spare. */
 INLINE void fetch(lookahead *ahead, int count) {
   if (__builtin_expect(ahead->next < ahead->end, 1)) {
     UNROLL
-    for (int i = 0; i < count; ++i, ahead->next += ahead->stride)
-      __builtin_prefetch((const void *)ahead->next, 0, 2);
+    for (int i = 0; i < count; ++i) __builtin_prefetch((const void *)(ahead->next + i * LINE), 0, 2);
+    ahead->next += count * ahead->stride;
   } else if (ahead->rest->range != ahead->rest->last) {
     const int64_t *range = ahead->rest->range;
     ahead->next = ahead->rest->bases[range[0]] + range[1];
@@ -30,5 +30,5 @@ static void spread_fetches(lookahead *ahead, int64_t count) {
   int64_t bytes = ahead->next < ahead->end ? ahead->end - ahead->next : 0;
   for (const int64_t *range = ahead->rest->range; range < ahead->rest->last; range += 3)
     bytes += range[2] - range[1];
-  ahead->stride = bytes < count * LONGEST_STRIDE ? bytes / count + 1 : LONGEST_STRIDE;
+  ahead->stride = bytes < count * LINE ? bytes / count + 1 : LINE;
 }
