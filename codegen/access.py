@@ -1,7 +1,7 @@
 """Moving rows of nodes between a global vector and lanes, with one cell or face a lane.
 
-Memory is read and written in pairs or quads of doubles, and transposed in registers.
-No access reaches past the end of a row.
+Memory is read and written in pairs or quads of doubles, or under a mask, and transposed in
+registers. No access reaches past the end of a row.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -32,6 +32,10 @@ class IndexedRows:
         columns: list[list[str]] = []
         while self.lanes == 8 and length - len(columns) >= 4:
             columns += self._gather_quads(rows, len(columns), across)
+        if self.lanes == 8 and length - len(columns) == 3:  # a quad, which overlaps or is masked
+            kind = "load_quads" if columns else "load_triples"
+            found = self._gather_quads(rows, max(length - 4, 0), across, kind)
+            columns += found[1:] if columns else found[:3]
         while len(columns) < length:
             start = min(len(columns), length - 2)
             even, odd = (
@@ -43,18 +47,16 @@ class IndexedRows:
         return columns
 
     def _gather_quads(
-        self, rows: Sequence[Position], start: int, across: Across
+        self, rows: Sequence[Position], start: int, across: Across, kind: str = "load_quads"
     ) -> list[list[str]]:
         """Four columns, with half the loads that pairs would take."""
         emit = self.program.value
 
         def pairs(parity: int) -> list[list[str]]:
             places = [self._at("u", row, start, parity) for row in rows]
-            low, high = (
-                across([emit("load_quads", *at[i : i + 2]) for at in places]) for i in (0, 2)
-            )
+            low, high = (across([emit(kind, *at[i : i + 2]) for at in places]) for i in (0, 2))
             both = list(zip(low, high, strict=True))
-            return [[emit(kind, a, b) for a, b in both] for kind in ("first_pairs", "second_pairs")]
+            return [[emit(half, a, b) for a, b in both] for half in ("first_pairs", "second_pairs")]
 
         halves = list(zip(pairs(0), pairs(1), strict=True))
         return [self._pair_up(even, odd, i) for even, odd in halves for i in "01"]
@@ -63,6 +65,9 @@ class IndexedRows:
         self, rows: Sequence[Position], columns: Sequence[Sequence[str]], across: Across
     ) -> None:
         """Add `across` of each column to the rows: the transpose of `gather_many`."""
+        if self.lanes == 8 and len(columns) in (3, 5, 6, 7, 8):
+            self._scatter_masked(rows, columns, across)
+            return
         start = 0
         while len(columns) - start >= 2:
             width = 4 if len(columns) - start >= 4 else 2
@@ -78,6 +83,18 @@ class IndexedRows:
         if start < len(columns):
             for row, value in zip(rows, across(list(columns[start])), strict=True):
                 self._add_column(row, start, value)
+
+    def _scatter_masked(
+        self, rows: Sequence[Position], columns: Sequence[Sequence[str]], across: Across
+    ) -> None:
+        """One store for each lane's row, where pairs and quads would take several."""
+        padded = [*columns, *[columns[-1]] * (len(columns) % 2)]
+        for parity in (0, 1):
+            both = zip(padded[::2], padded[1::2], strict=True)
+            pairs = [across(self._pair_up(a, b, str(parity))) for a, b in both]
+            for row, *values in zip(rows, *(pairs + pairs[-1:] * 2)[:4], strict=True):
+                places = self._at("w", row, 0, parity)
+                self.program.effect("add_rows", str(len(columns)), *places, *values)
 
     def _add_column(self, row: Position, start: int, value: str) -> None:
         self.program.effect("add_lanes", f"w + {start}", "lane", str(row), value)

@@ -7,7 +7,7 @@ from typing import Any
 from ..element import Element
 from ..ir import count_operations
 from ..spec import AXES, KernelSpec
-from . import cut, linear, runs
+from . import cut, one_sweep, runs
 from .face import face
 from .interior import add_batch_of_run, add_high_modes, interior
 from .pacing import pace
@@ -48,7 +48,7 @@ def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, St
         return Stage(name or body.__name__, ", ".join(parameters), program, inline, fetches)
 
     stages = [
-        *(stage(*each, in_runs=True) for each in _run_stages(spec)),
+        *(stage(*each, in_runs=True) for each in _run_stages(spec, lanes)),
         stage(cut.gather_cells, _ROWS, _U, "vec *restrict nodal"),
         stage(cut.to_slices, _SCALE, _NODAL, _FIELDS),
         weigh := stage(cut.weigh_cut_slice, _MOMENTS, _FIELDS),
@@ -66,15 +66,15 @@ def lower_stages(spec: KernelSpec, element: Element, lanes: int) -> dict[str, St
     return {each.name: each for each in stages}
 
 
-def _run_stages(spec: KernelSpec) -> list[tuple[Any, ...]]:
+def _run_stages(spec: KernelSpec, lanes: int) -> list[tuple[Any, ...]]:
     """Their bodies and parameters. Three sweeps pay only where a cell has many rows."""
     carry = "vec *restrict carry"
-    one_sweep = _ROW, _SCALE, "int mode", carry, _U, _W
+    at_once = _ROW, _SCALE, "int mode", carry, _U, _W
     if spec.dim == 2:
-        return [(add_batch_of_run, *one_sweep)]
-    if spec.degree == 1:
-        ends = [(linear.begin_run, _ROW, _U, carry), (linear.end_run, carry)]
-        return [(linear.add_batch_of_run, *one_sweep), *ends]
+        return [(add_batch_of_run, *at_once)]
+    if one_sweep.fits_registers(spec, lanes):
+        ends = [(one_sweep.begin_run, _ROW, _U, carry), (one_sweep.end_run, carry)]
+        return [(one_sweep.add_batch_of_run, *at_once), *ends]
     return [
         (runs.across_to_modes, _ROW, _U, _MODES),
         (runs.along_run, _ROW, "const double *restrict matrices", carry, "vec live", _MODES, _W),

@@ -24,7 +24,14 @@ def pace(body: list[Statement], lanes: int, spacing: float) -> int:
 
 def _cost(body: list[Statement], lanes: int) -> float:
     """Roughly, in instructions."""
-    moves = {"load_pairs": lanes, "load_quads": 4, "put_pairs": 2 * lanes, "put_quads": 2 * lanes}
+    moves = {
+        "load_pairs": lanes,
+        "load_quads": 4,
+        "load_triples": 4,
+        "add_rows": 3 * lanes,
+        "put_pairs": 2 * lanes,
+        "put_quads": 2 * lanes,
+    }
     costs: dict[str, float] = {
         **moves,
         "add_tabled": 4 * lanes,

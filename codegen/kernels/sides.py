@@ -45,9 +45,9 @@ def add_side(p: Program, spec: KernelSpec, element: Element, lanes: int, axis: i
             for i in p.repeat(n):
                 values = p.read(Line(jumps, plane * n + i, size, k))
                 line = side.own("result", plane, i)
-                own, beside = _spread_jumps(p, values, p.read(line))
-                p.write(line, own)
-                p.write(Line(near, i, n, k), beside)
+                spread = _spread_jumps(p, values, p.read(line))
+                p.write(line, spread[:n])
+                p.write(Line(near, i, n, k), spread[n:])
             side.scatter(plane)
 
 
@@ -58,11 +58,11 @@ def _take_jumps(p: Program, own: list[str], beside: list[str]) -> list[str]:
     return jumps
 
 
-def _spread_jumps(p: Program, jumps: list[str], own: list[str]) -> tuple[list[str], list[str]]:
+def _spread_jumps(p: Program, jumps: list[str], own: list[str]) -> list[str]:
     line = own + jumps
     for entry, order, node in reversed(_entries(len(jumps))):
         line[node] = p.value("fma", entry, jumps[order], line[node])
-    return line[: len(own)], line[len(own) :]
+    return line
 
 
 def _entries(k: int) -> list[tuple[str, int, int]]:

@@ -99,7 +99,7 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
-enum { RUN_AHEAD = 1024 }; /* bytes */
+enum { RUN_AHEAD = NODES > 2 ? 1024 : 2048 }; /* bytes */
 
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
 
@@ -1145,8 +1145,9 @@ INLINE void add_batches(lookahead *shared, int mode, int64_t batches, const int3
   vec carry[CELL_ROWS];
   UNROLL
   for (int i = 0; i < CELL_ROWS; ++i) carry[i] = broadcast(0.0);
-  for (; batches > 0; --batches, u += LANES * (NODES - 1), w += LANES * (NODES - 1))
+  for (; batches > 0; --batches, u += LANES * (NODES - 1), w += LANES * (NODES - 1)) {
     add_batch_of_run(&ahead, row, scale, mode, carry, u, w);
+  }
   UNROLL
   for (int i = 0; i < CELL_ROWS; ++i) w[row[i]] += carry[i][LANES - 1];
   *shared = ahead;

@@ -48,7 +48,7 @@ def _goes_to_upper_cell(cut: Intervals, lower: Array, stride: int) -> Array:
 def side_factors(rows: Array) -> Array:
     """R on two cells' nodes as codegen/kernels/sides.py wants it, with the same RᵀR."""
     k = len(rows)
-    triangle = np.linalg.qr(np.roll(rows, k, axis=1), mode="r")
+    triangle = np.linalg.qr(np.roll(rows, k, axis=1)).R
     pivots = triangle.diagonal().copy()
     triangle /= np.where(pivots, pivots, 1.0)[:, None]
     np.fill_diagonal(triangle, pivots**2)

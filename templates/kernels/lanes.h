@@ -30,7 +30,7 @@ INLINE void prefetch(const void *p, int64_t bytes) {
   __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)bytes));
 }
 
-enum { RUN_AHEAD = 1024 }; /* bytes */
+enum { RUN_AHEAD = NODES > 2 ? 1024 : 2048 }; /* bytes */
 
 INLINE void prefetch_moments(const double *p) { prefetch(p, 2048); }
 

@@ -64,3 +64,18 @@ EMULATED __m512d _mm512_mask_blend_pd(__mmask8 bits, __m512d a, __m512d b) {
   for (int i = 0; i < 8; ++i) a[i] = bits >> i & 1 ? b[i] : a[i];
   return a;
 }
+
+EMULATED __m512d _mm512_mask_loadu_pd(__m512d a, __mmask8 bits, const void *p) {
+  for (int i = 0; i < 8; ++i)
+    if (bits >> i & 1) a[i] = ((const double *)p)[i];
+  return a;
+}
+
+EMULATED __m512d _mm512_maskz_loadu_pd(__mmask8 bits, const void *p) {
+  return _mm512_mask_loadu_pd(_mm512_set1_pd(0.0), bits, p);
+}
+
+EMULATED void _mm512_mask_storeu_pd(double *p, __mmask8 bits, __m512d a) {
+  for (int i = 0; i < 8; ++i)
+    if (bits >> i & 1) p[i] = a[i];
+}
