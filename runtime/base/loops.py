@@ -15,6 +15,7 @@ from .arrays import Array
 from .calls import Library
 
 Contraction = tuple[Array, Sequence[Array]]  # flattened tensors, and a matrix an axis, x first
+Places = tuple[Array, Array]  # an array, and where in its memory each result starts
 
 
 class Loops(Library):
@@ -25,9 +26,10 @@ class Loops(Library):
     def apply_tensor(self, tensors: Array, matrices: Sequence[Array]) -> Array:
         return self.contract([(tensors, matrices)])
 
-    def contract(self, terms: Sequence[Contraction]) -> Array:
+    def contract(self, terms: Sequence[Contraction], into: Places | None = None) -> Array:
         """The sum of the terms. One that has a single tensor gives it to all."""
         count, dim = max(len(tensors) for tensors, _ in terms), len(terms[0][1])
+        count = len(into[1]) if into else count
         fields, largest, alive = [], 1, []
         for data, matrices in terms:
             if data.dtype != float or (data.strides[1] != 8 and data.shape[1] > 1):
@@ -39,10 +41,10 @@ class Loops(Library):
             start = self.ffi.cast("double *", data.ctypes.data)  # its rows may be spaced out
             stride = data.strides[0] // 8 * (len(data) > 1)
             fields.append((start, stride, rows, columns, list(map(self.pointer, tables))))
-        sums = np.empty((count, math.prod(rows)))
+        sums, starts = into or (np.empty((count, math.prod(rows))), None)
         work = np.empty(64 + 24 * self._lanes * largest, "u1")
         listed = self.ffi.new("tensor_term[]", fields)
-        self.call("contract_tensors", dim, count, len(terms), listed, largest, sums, work)
+        self.call("contract_tensors", dim, count, len(terms), listed, largest, starts, sums, work)
         return sums
 
     def sum_basis(self, over: str, dim: int, nodes: Array, offsets: Array, *rule: Any) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Array, chunks, groups
 from ..base.graphs import add_rows, looked_up, sum_rows
 from ..base.intervals import EMPTY, Intervals
+from ..base.loops import Places
 from ..base.native import Kernels
 from .matrixfree import MatrixFree
 from .terms import Pattern, for_each_component
@@ -50,13 +51,19 @@ def layout_of(shape: tuple[int, ...], components: int, symmetric_tables: bool) -
     return Layout(pairs, couples, where.reshape(components * len(within), -1))
 
 
-def contracted(kernels: Kernels, patterns: Sequence[Pattern], pairs: Sequence[Pairs]) -> Array:
+def contracted(
+    kernels: Kernels,
+    patterns: Sequence[Pattern],
+    pairs: Sequence[Pairs],
+    into: Places | None = None,
+) -> Array:
     """The patterns' sum at [cell, combination of one pair an axis], x fastest."""
     return kernels.loops.contract(
         [
             (p.data, [table[some] for table, some in zip(p.tables, pairs, strict=True)])
             for p in patterns
-        ]
+        ],
+        into,
     )
 
 
@@ -101,18 +108,19 @@ class CellEntries:
         mesh, by_axis = self.operator.mesh, [pairs] * self.operator.form.kernels.dim
         width = len(pairs[0]) ** len(by_axis)
         out = np.empty((len(cells), len(couples) * width)) if out is None else out
-        entries = out.reshape(len(cells), len(couples), width)
         kinds = mesh.cut.contains(cells) * 1
         for term in self.operator.form.boundary:
             kinds = 2 * kinds + self.operator.supports[term].contains(cells)
         for _, alike in groups(kinds):
-            for part in chunks(len(alike), entries.shape[2] // 2 + 1):
+            for part in chunks(len(alike), width // 2 + 1):
                 patterns = self._patterns(cells[alike[part]])
                 for i, couple in enumerate(couples):
                     some = [p for p in patterns if (p.test, p.trial) == couple]
-                    entries[alike[part], i] = (
-                        contracted(self.operator.form.kernels, some, by_axis) if some else 0.0
-                    )
+                    if some:
+                        starts = (alike[part] * len(couples) + i) * width
+                        contracted(self.operator.form.kernels, some, by_axis, (out, starts))
+                    else:
+                        out[alike[part], i * width : (i + 1) * width] = 0.0
         return out
 
     def _patterns(self, cells: Array) -> list[Pattern]:

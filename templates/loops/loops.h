@@ -17,9 +17,10 @@ typedef struct {
   const double *tables[3];
 } tensor_term;
 
-/* The terms' sum. `work` holds a line and 3 `largest` vectors, where no stage exceeds `largest`. */
+/* The terms' sums, at `starts` or, if that is NULL, one after another.
+ * `work` holds a line and 3 `largest` vectors, where no stage exceeds `largest`. */
 void contract_tensors(int dim, int64_t count, int terms, const tensor_term *term, int64_t largest,
-                      double *sums, uint8_t *work);
+                      const int64_t *starts, double *sums, uint8_t *work);
 
 /* Segments along the axes on the unit cell, each with a weight and a length, and a 1D rule. */
 typedef struct {

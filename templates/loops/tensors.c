@@ -23,7 +23,7 @@ static void sweep(int columns, int rows, int64_t outer, int64_t inner, const dou
 }
 
 void contract_tensors(int dim, int64_t count, int terms, const tensor_term *term, int64_t largest,
-                      double *sums, uint8_t *work) {
+                      const int64_t *starts, double *sums, uint8_t *work) {
   vec *stage[2] = {aligned(work), aligned(work) + largest}, *total = stage[1] + largest;
   int64_t size = 1;
   for (int axis = 0; axis < dim; ++axis) size *= term->rows[axis];
@@ -47,7 +47,9 @@ void contract_tensors(int dim, int64_t count, int terms, const tensor_term *term
               last ? total : stage[1 - axis % 2], last && t > term);
       }
     }
-    for (int lane = 0; lane < live; ++lane)
-      for (int64_t i = 0; i < size; ++i) sums[(first + lane) * size + i] = ((const double *)total)[i * LANES + lane];
+    for (int lane = 0; lane < live; ++lane) {
+      double *sum = sums + (starts ? starts[first + lane] : (first + lane) * size);
+      for (int64_t i = 0; i < size; ++i) sum[i] = ((const double *)total)[i * LANES + lane];
+    }
   }
 }
