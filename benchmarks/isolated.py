@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -31,6 +32,13 @@ def mpiexec() -> str:
     if not found:
         raise FileNotFoundError("no mpiexec: install the mpich extra, or load your cluster's MPI")
     return found
+
+
+def sleep_until_all_arrive(world: Any) -> None:
+    """A plain barrier would spin, and slow the rank that is being timed."""
+    request = world.Ibarrier()
+    while not request.Test():
+        time.sleep(0.01)
 
 
 def peak_megabytes() -> float:

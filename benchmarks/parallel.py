@@ -1,9 +1,7 @@
 """Experiments over MPI, and on the partitioner alone."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from runtime.parallel.partition import CUT_WEIGHTS, bisect
 from runtime.parallel.team import Team, mpi
 
 from .cases import BALL, BALLS, Case, Row
-from .isolated import isolated, peak_megabytes
+from .isolated import isolated, peak_megabytes, sleep_until_all_arrive
 from .timing import best_profile, vmult_task
 
 
@@ -31,7 +29,7 @@ def _one_and_two(case: Case, rounds: int) -> list[Row]:
     for _ in range(rounds):
         if alone:
             profiles[1].append(best_profile(alone))
-        _sleep_until_all_arrive(world)
+        sleep_until_all_arrive(world)
         profiles[2].append(best_profile(shared))
     if not alone:
         return []
@@ -47,13 +45,6 @@ def _one_and_two(case: Case, rounds: int) -> list[Row]:
         }
         for ranks, parts in best.items()
     ]
-
-
-def _sleep_until_all_arrive(world: Any) -> None:
-    """A plain barrier would spin, and slow the rank that is being timed."""
-    request = world.Ibarrier()
-    while not request.Test():
-        time.sleep(0.01)
 
 
 def memory(full: bool) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from runtime import Box, Diffusion, Dirichlet, Domain, Grid, LevelSet, Neumann, 
 from runtime.parallel.team import mpi
 
 from .cases import BALLS, Case, Row, off_centre, wave, wave_load
-from .isolated import isolated, peak_megabytes
+from .isolated import isolated, peak_megabytes, sleep_until_all_arrive
 from .phases import phases
 from .timing import race, timed, vmult_task
 
@@ -108,20 +108,26 @@ def repeated(full: bool) -> Iterator[Row]:
 
 
 def ranks(full: bool) -> Iterator[Row]:
-    """A whole solve on one rank and on two."""
-    for case in off_centre(2, 3, 1024 if full else 224), off_centre(3, 3, 48 if full else 19):
-        one, two = (isolated(_seconds_on_all_ranks, case, ranks=n) for n in (1, 2))
-        yield replace(case, radius=1).label() | {
-            "1 rank, s": one,
-            "2 ranks, s": two,
-            "speed-up": one / two,
-        }
+    """A whole solve on one rank and on two, in turns. Two separate solves at once show the most
+    that the machine's two cores can give."""
+    sizes = [(2, 1024), (2, 2048), (3, 48), (3, 64)] if full else [(2, 224), (3, 19)]
+    for case in (off_centre(dim, 3, cells) for dim, cells in sizes):
+        one, two, apart = isolated(_alone_shared_and_apart, case, ranks=2)
+        row = {"1 rank, s": one, "2 ranks, s": two, "speed-up": one / two}
+        yield replace(case, radius=1).label() | row | {"of separate solves": 2 * one / apart}
 
 
-def _seconds_on_all_ranks(case: Case) -> float:
+def _alone_shared_and_apart(case: Case, rounds: int = 3) -> list[float]:
     world = mpi().COMM_WORLD
-    whole_solve(replace(case, cells=8), 1e-8, world)
-    return min(whole_solve(case, 1e-8, world)[0] for _ in range(2))
+    whole_solve(replace(case, cells=16), 1e-8, world)
+
+    def seconds(works: bool, comm: Any = None) -> float:
+        own = whole_solve(case, 1e-8, comm)[0] if works else 0.0
+        sleep_until_all_arrive(world)
+        return float(max(world.allgather(own)))
+
+    turns = [(seconds(world.rank == 0), seconds(True, world), seconds(True)) for _ in range(rounds)]
+    return [min(each) for each in zip(*turns, strict=True)]
 
 
 def ngsxfem(full: bool) -> Iterator[Row]:

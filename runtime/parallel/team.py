@@ -87,7 +87,12 @@ class Team:
 
     def alltoall(self, values: Sequence[Any]) -> list[Any]:
         self.require_open()
-        return self.comm.alltoall(values) if self.comm else list(values)
+        if self.size == 1:
+            return list(values)
+        # Our own part is mostly the largest, and need not be pickled.
+        received = self.comm.alltoall([*values[: self.rank], None, *values[self.rank + 1 :]])
+        received[self.rank] = values[self.rank]
+        return list(received)
 
     def sum(self, values: Any) -> Any:
         self.require_open()

@@ -8,6 +8,9 @@ from ..base.arrays import Array
 from ..product.matrixfree import MatrixFree, combine
 from .failures import indefinite
 
+# For a definite operator, a sum of local solves stays below the number of neighbours that one has.
+_BEYOND_DEFINITE = 1e4
+
 
 def largest_eigenvalue(
     operator: MatrixFree,
@@ -42,7 +45,17 @@ def largest_eigenvalue(
     if not middle:
         return 1.0
     lanczos = np.diag(middle) + np.diag(beside[: len(middle) - 1], -1)
-    return max(float(np.linalg.eigvalsh(lanczos)[-1]), 1.0)
+    largest = float(np.linalg.eigvalsh(lanczos)[-1])
+    if largest > _BEYOND_DEFINITE:
+        raise indefinite(_peak(operator, p))
+    return max(largest, 1.0)
+
+
+def _peak(operator: MatrixFree, v: Array) -> Array:
+    """The point at which |v| is largest, on any rank."""
+    own = [(abs(v).max(), operator.unknowns.point_of(int(abs(v).argmax())))] if len(v) else []
+    peaks = [peak for some in operator.team.allgather(own) for peak in some]
+    return max(peaks, key=lambda peak: peak[0])[1]
 
 
 def _fill_with_noise(operator: MatrixFree, r: Array, diagonal: Array) -> None:

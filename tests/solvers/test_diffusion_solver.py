@@ -6,7 +6,7 @@ from gaps import ENDS, maze, slit, tilted, unit_grid
 from helpers import cube, wave, wave_load
 from scipy.ndimage import gaussian_filter
 
-from runtime import Ball, CutOperator, Diffusion, LevelSet, solve
+from runtime import Ball, CutOperator, Diffusion, LevelSet, SolverError, solve
 from runtime.product.entries import CellEntries
 from runtime.solvers import cholesky, patches, tuning
 from runtime.solvers.blocks import BlockSolves
@@ -111,6 +111,15 @@ def test_a_rough_scan(operator):
     domain = LevelSet(samples, lower=(0, 0, 0), upper=(1, 1, 1))
     A = operator(unit_grid(3, 8), domain, 3)
     assert solve(A, A.rhs(1)).iterations <= 60
+
+
+@pytest.mark.filterwarnings("ignore:CutOperator joins")
+def test_an_indefinite_operator_with_definite_blocks_is_refused_and_located():
+    samples = gaussian_filter(np.random.default_rng(1).normal(size=(17,) * 3), 1.5, mode="wrap")
+    A = CutOperator(unit_grid(3, 16), LevelSet(samples, lower=(0, 0, 0), upper=(1, 1, 1)), 3)
+    # A speck in the far corner has no whole cell to lean on.
+    with pytest.raises(SolverError, match=r"indefinite or singular near \(0\.9.*, 0\.[89].*, 0\.9"):
+        solve(A, A.rhs(1), maxiter=20)
 
 
 def test_running_out_of_memory_is_not_called_indefinite(monkeypatch):
