@@ -27,8 +27,15 @@ typedef __m256d vec;
 
 INLINE vec broadcast(double x) { return _mm256_set1_pd(x); }
 
+INLINE __m128d upper_pair(vec a) { return _mm256_extractf128_pd(a, 1); }
+
+/* Halves move by extracting and inserting: vperm2f128 is microcoded on the first Zen cores. */
+INLINE vec join_pairs(__m128d lower, __m128d upper) {
+  return _mm256_insertf128_pd(_mm256_castpd128_pd256(lower), upper, 1);
+}
+
 INLINE vec load_pairs(const double *p, const double *q) {
-  return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(q), 1);
+  return join_pairs(_mm_loadu_pd(p), _mm_loadu_pd(q));
 }
 
 typedef vec choice;
@@ -48,18 +55,18 @@ INLINE void put_pair(int mode, double *p, __m128d a) {
 
 INLINE void put_pairs(int mode, double *p, double *q, vec a) {
   put_pair(mode, p, _mm256_castpd256_pd128(a));
-  put_pair(mode, q, _mm256_extractf128_pd(a, 1));
+  put_pair(mode, q, upper_pair(a));
 }
 
 /* Each address takes its pair of a, then its pair of b. */
 INLINE void put_quads(int mode, double *p, double *q, vec a, vec b) {
   put_vector(mode, p, _mm256_insertf128_pd(a, _mm256_castpd256_pd128(b), 1));
-  put_vector(mode, q, _mm256_permute2f128_pd(a, b, 0x31));
+  put_vector(mode, q, _mm256_insertf128_pd(b, upper_pair(a), 0));
 }
 
 /* The last lane of `before`, then all but the last of a. */
 INLINE vec shift_in(vec before, vec a) {
-  return _mm256_shuffle_pd(_mm256_permute2f128_pd(before, a, 0x21), a, 0x5);
+  return _mm256_shuffle_pd(join_pairs(upper_pair(before), _mm256_castpd256_pd128(a)), a, 0x5);
 }
 
 enum { DIM = 2, NODES = 2 };
