@@ -11,7 +11,7 @@ from .team import Team
 
 # What a cut cell and its share of the ghost faces cost, in interior cells, for degrees 1 to 8.
 # From the "cost" column of `python -m benchmarks kernels`.
-CUT_WEIGHTS = {2: (18, 11, 10, 10, 10, 9, 8, 8), 3: (14, 11, 9, 9, 8, 8, 8, 8)}
+CUT_WEIGHTS = {2: (16, 11, 11, 9, 8, 8, 7, 7), 3: (12, 12, 12, 12, 11, 11, 11, 10)}
 
 Weighted = list[tuple[Intervals, float]]
 
