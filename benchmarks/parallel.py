@@ -16,22 +16,23 @@ from .timing import best_profile, vmult_task
 
 
 def breakdown(full: bool) -> Iterator[Row]:
-    """Where the time of a product goes. One rank and two take turns in the same processes."""
+    """Where the time of a product goes. One rank and two take turns in the same processes, with two
+    separate products at once, which show the most that the machine's two cores can give."""
     for case in [Case(3, 1, 128), Case(3, 2, 96), BALL, BALLS] if full else [BALL, BALLS]:
-        yield from isolated(_one_and_two, case, 5 if full else 3, ranks=2)
+        yield from isolated(_one_and_two, case, 12 if full else 3, ranks=2)
 
 
 def _one_and_two(case: Case, rounds: int) -> list[Row]:
     world = mpi().COMM_WORLD
-    shared = case.operator(comm=world)
-    alone = case.operator() if world.rank == 0 else None
+    shared, alone, apart = case.operator(comm=world), case.operator(), []
     profiles: dict[int, list[dict[str, float]]] = {1: [], 2: []}
     for _ in range(rounds):
-        if alone:
+        if world.rank == 0:
             profiles[1].append(best_profile(alone))
         sleep_until_all_arrive(world)
         profiles[2].append(best_profile(shared))
-    if not alone:
+        apart.append(max(world.allgather(sum(best_profile(alone).values()))))
+    if world.rank:
         return []
     best = {ranks: min(found, key=lambda p: sum(p.values())) for ranks, found in profiles.items()}
     totals = {ranks: sum(parts.values()) for ranks, parts in best.items()}
@@ -41,6 +42,7 @@ def _one_and_two(case: Case, rounds: int) -> list[Row]:
             "ranks": ranks,
             "ms": 1e3 * totals[ranks],
             "speed-up": totals[1] / totals[ranks],
+            "of separate products": 2 * totals[1] / min(apart) if ranks == 2 else 1.0,
             **{f"{name}, %": 100 * part / totals[ranks] for name, part in parts.items()},
         }
         for ranks, parts in best.items()
