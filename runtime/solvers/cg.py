@@ -143,6 +143,8 @@ def _is_slow(residuals: list[float], goal: float, patience: float) -> bool:
     if len(residuals) <= max(_STEPS_TO_JUDGE, patience / 4):
         return False
     half, now = len(residuals) // 2, min(residuals)
+    if now < 10 * goal:  # a short plateau is likelier than a long way
+        return False
     return now * (now / min(residuals[:-half])) ** (patience / half) > goal
 
 
